@@ -1,0 +1,1 @@
+"""Multivariate joint recurrence quantification analysis for xarray."""

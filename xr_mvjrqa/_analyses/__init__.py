@@ -1,0 +1,1 @@
+"""The labelled analyses, one to a module."""

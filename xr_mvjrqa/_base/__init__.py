@@ -1,0 +1,1 @@
+"""Warnings, settings and argument checks that every layer may use."""

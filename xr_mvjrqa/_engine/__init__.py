@@ -1,0 +1,1 @@
+"""States, thresholds and counts: NumPy in, NumPy out."""

@@ -1,0 +1,1 @@
+"""Serial, compiled loops that release the GIL."""

@@ -1,0 +1,1 @@
+"""Takes labels off the input and puts them on the result."""
