@@ -1,0 +1,86 @@
+"""Writing a result to NetCDF without ever endangering the file it replaces."""
+
+import os
+import shutil
+import uuid
+from pathlib import Path
+
+import xarray as xr
+
+_COMPRESSION = {"zlib": True, "complevel": 4, "shuffle": True}
+# Below this size the index of a compressed variable takes more room than compression saves.
+_WORTH_COMPRESSING = 2048
+
+
+def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> None:
+    """Write a compressed NetCDF file, replacing an existing one only once the new one is whole.
+
+    Parameters
+    ----------
+    result : Dataset or DataArray
+        Any result. A lazy one is computed first, and stays lazy for the caller.
+    path : str or path-like
+        The file, in a folder that exists. A symbolic link is followed, and a file that is
+        replaced keeps its permissions.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import xarray as xr
+    >>> result = xr.Dataset({"jrci": ("trial", [1.5, 2.5])})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(result, pathlib.Path(folder, "result.nc"))
+    ...     xr.load_dataset(pathlib.Path(folder, "result.nc")).identical(result)
+    True
+    """
+    target = _writable_target(path)
+    temporary = target.with_name(f".{uuid.uuid4().hex}.nc.partial")
+    try:
+        # A folder that refuses new files should say so before any long computation.
+        temporary.touch(exist_ok=False)
+    except OSError as error:
+        raise type(error)(
+            f"Cannot write in the folder {str(target.parent)!r}: {error.strerror}."
+        ) from None
+    try:
+        # Results are small, and computing here spares a cluster's workers from sharing the file.
+        _compressed(result.compute()).to_netcdf(temporary, engine="netcdf4", format="NETCDF4")
+        with temporary.open("rb+") as written:
+            os.fsync(written.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        os.replace(temporary, target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _writable_target(path: str | os.PathLike[str]) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a file name, such as 'result.nc', not {path!r}.")
+    target = Path(path).expanduser().resolve()
+    if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
+        raise IsADirectoryError(
+            f"{os.fspath(path)!r} is a folder. Give a file name, such as 'result.nc'."
+        )
+    if not target.parent.is_dir():
+        raise FileNotFoundError(
+            f"The folder {str(target.parent)!r} does not exist. Create it, or choose another."
+        )
+    if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+        raise PermissionError(
+            f"{str(target)!r} is read-only or not a regular file. Choose another name."
+        )
+    return target
+
+
+def _compressed(result: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataArray:
+    """A shallow copy whose only encoding is compression, so that no old packing applies."""
+    fresh = result.drop_encoding()
+    if isinstance(fresh, xr.Dataset):
+        variables = list(fresh.variables.values())
+    else:
+        variables = [fresh.variable, *fresh.coords.variables.values()]
+    for variable in variables:
+        if variable.dtype.kind in "biufmM" and variable.nbytes >= _WORTH_COMPRESSING:
+            variable.encoding = dict(_COMPRESSION)
+    return fresh
