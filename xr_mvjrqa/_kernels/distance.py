@@ -1,0 +1,81 @@
+"""The distance formula, and the distances of single pairs.
+
+Kernels work with a distance's *key*: its square for the Euclidean metric, otherwise itself.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .jit import inlined, kernel
+from .lanes import absolute, add, add_in_any_order, larger, multiply_add, step_unless_zero
+
+# How the coordinates' terms are combined.
+SQUARES, SUM, LARGEST = 0, 1, 2
+
+# From this many leading numeric coordinates on, one pair alone can fill vector lanes.
+_WIDE = 17
+
+
+@inlined
+def add_term(key: Any, difference: Any, step: float, norm: int) -> Any:
+    """Add one coordinate to a key. A categorical one has a ``step``: the size of any difference."""
+    if step > 0.0:
+        difference = step_unless_zero(difference, step)
+    if norm == SQUARES:
+        return multiply_add(difference, difference, key)
+    if norm == SUM:
+        return add(key, absolute(difference))
+    return larger(key, absolute(difference))
+
+
+@inlined
+def vector_width(steps: np.ndarray, norm: int) -> int:
+    """How many leading coordinates `pair_key` may sum in vector lanes."""
+    numeric = 0
+    while numeric < steps.size and steps[numeric] == 0.0:
+        numeric += 1
+    return numeric if norm == SQUARES and numeric >= _WIDE else 0
+
+
+@inlined
+def pair_key(states: np.ndarray, i: int, j: int, steps: np.ndarray, norm: int, wide: int) -> float:
+    key = 0.0
+    for c in range(wide):
+        difference = states[i, c] - states[j, c]
+        key = add_in_any_order(key, difference * difference)
+    for c in range(wide, steps.size):
+        key = add_term(key, states[i, c] - states[j, c], steps[c], norm)
+    return key
+
+
+@kernel
+def pair_keys(
+    states: np.ndarray, pairs: np.ndarray, steps: np.ndarray, norm: int, keys: np.ndarray
+) -> None:
+    """Fill ``keys[g, k]`` for the two states packed in ``pairs[g, k]``; a negative one is inf."""
+    wide = vector_width(steps, norm)
+    for g in range(pairs.shape[0]):
+        recording = states[g]
+        for k in range(pairs.shape[1]):
+            pair = pairs[g, k]
+            i, j = max(pair, 0) >> 32, max(pair, 0) & 0xFFFFFFFF
+            key = pair_key(recording, i, j, steps, norm, wide)
+            keys[g, k] = key if pair >= 0 else np.inf
+
+
+@kernel
+def draw_pairs(times: np.ndarray, n_states: np.ndarray, window: int, pairs: np.ndarray) -> None:
+    """Draw the same random pairs on every call, and mark those inside the window with -1."""
+    for g in range(pairs.shape[0]):
+        n, state = np.uint64(n_states[g]), np.uint64(0)
+        for k in range(pairs.shape[1]):
+            # SplitMix64
+            state += np.uint64(0x9E3779B97F4A7C15)
+            z = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+            z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+            z ^= z >> np.uint64(31)
+            i = ((z >> np.uint64(32)) * n) >> np.uint64(32)
+            j = ((z & np.uint64(0xFFFFFFFF)) * n) >> np.uint64(32)
+            counted = abs(times[g, i] - times[g, j]) >= window
+            pairs[g, k] = np.int64(i) << 32 | np.int64(j) if counted else -1

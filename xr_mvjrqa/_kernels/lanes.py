@@ -1,0 +1,165 @@
+"""Sixty-four floats as one value, and the bit operations on the word that comparing them gives.
+
+These are portable LLVM vector operations, which become AVX-512, AVX2 or NEON as available.
+The arithmetic takes either lanes or plain floats, so one distance formula serves both.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, register_model
+
+LANES = 64
+
+_DOUBLE, _WORD, _INDEX = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+_VECTOR = ir.VectorType(_DOUBLE, LANES)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="xr_mvjrqa.lanes")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _code(build: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda context, builder, signature, args: build(builder, *args)
+
+
+def _llvm(builder: Any, name: str, *args: Any) -> Any:
+    """Call an LLVM intrinsic that returns the type of its first argument."""
+    kind = args[0].type
+    name = f"llvm.{name}.{ {_VECTOR: f'v{LANES}f64', _DOUBLE: 'f64', _WORD: 'i64'}[kind] }"
+    function = builder.module.globals.get(name) or ir.Function(
+        builder.module, ir.FunctionType(kind, [arg.type for arg in args]), name
+    )
+    return builder.call(function, args)
+
+
+def _like(builder: Any, value: Any, kind: Any) -> Any:
+    if value.type == kind:
+        return value
+    first = builder.insert_element(ir.Constant(_VECTOR, None), value, _INDEX(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INDEX, LANES), None))
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    vector = ir.VectorType(context.get_data_type(array_type.dtype), LANES)
+    return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
+
+
+@intrinsic
+def load(typing: Any, array: Any, offset: Any) -> Any:
+    """The 64 floats from a flat offset of a C-contiguous array, as float64."""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = builder.load(_address(context, builder, array, *args), align=4)
+        return value if value.type == _VECTOR else builder.fpext(value, _VECTOR)
+
+    return (_lanes(array, types.intp), code) if array.layout == "C" else None
+
+
+@intrinsic
+def store(typing: Any, array: Any, value: Any) -> Any:
+    """Write lanes to the start of a float64 array."""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[1], _address(context, builder, array, args[0], _WORD(0)), align=8)
+
+    return types.void(array, value), code
+
+
+@intrinsic
+def splat(typing: Any, value: Any) -> Any:
+    return _lanes(types.float64), _code(lambda b, v: _like(b, v, _VECTOR))
+
+
+@intrinsic
+def add(typing: Any, left: Any, right: Any) -> Any:
+    return left(left, right), _code(lambda b, x, y: b.fadd(x, _like(b, y, x.type)))
+
+
+@intrinsic
+def subtract(typing: Any, left: Any, right: Any) -> Any:
+    return left(left, right), _code(lambda b, x, y: b.fsub(x, _like(b, y, x.type)))
+
+
+@intrinsic
+def multiply_add(typing: Any, left: Any, right: Any, total: Any) -> Any:
+    return left(left, right, total), _code(
+        lambda b, x, y, z: _llvm(b, "fmuladd", x, _like(b, y, x.type), z)
+    )
+
+
+@intrinsic
+def absolute(typing: Any, value: Any) -> Any:
+    return value(value), _code(lambda b, x: _llvm(b, "fabs", x))
+
+
+@intrinsic
+def larger(typing: Any, left: Any, right: Any) -> Any:
+    return left(left, right), _code(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+
+
+@intrinsic
+def step_unless_zero(typing: Any, value: Any, step: Any) -> Any:
+    def build(builder: Any, x: Any, size: Any) -> Any:
+        zero = ir.Constant(x.type, None)
+        differs = builder.fcmp_unordered("!=", x, zero)
+        return builder.select(differs, _like(builder, size, x.type), zero)
+
+    return value(value, types.float64), _code(build)
+
+
+@intrinsic
+def at_most(typing: Any, value: Any, limit: Any) -> Any:
+    """A word whose bit k says whether lane k is at most the limit."""
+    return types.uint64(value, types.float64), _code(
+        lambda b, x, y: b.bitcast(b.fcmp_ordered("<=", x, _like(b, y, _VECTOR)), _WORD)
+    )
+
+
+@intrinsic
+def count_bits(typing: Any, word: Any) -> Any:
+    return types.int64(types.uint64), _code(lambda b, w: _llvm(b, "ctpop", w))
+
+
+@intrinsic
+def lowest_bit(typing: Any, word: Any) -> Any:
+    """The position of the lowest set bit."""
+    return types.int64(types.uint64), _code(lambda b, w: _llvm(b, "cttz", w, ir.IntType(1)(0)))
+
+
+@intrinsic
+def drop_lowest_bit(typing: Any, word: Any) -> Any:
+    return types.uint64(types.uint64), _code(lambda b, w: b.and_(w, b.sub(w, _WORD(1))))
+
+
+@intrinsic
+def bit(typing: Any, position: Any) -> Any:
+    """The word with only this bit set; Numba's own shift would give a signed integer."""
+    return types.uint64(types.int64), _code(lambda b, k: b.shl(_WORD(1), k))
+
+
+@intrinsic
+def float_bits(typing: Any, value: Any) -> Any:
+    """A float's bit pattern, which rises with its value from zero up."""
+    return types.int64(types.float64), _code(lambda b, x: b.bitcast(x, _WORD))
+
+
+@intrinsic
+def add_in_any_order(typing: Any, total: Any, term: Any) -> Any:
+    """A sum that the compiler may spread over vector lanes."""
+    return types.float64(types.float64, types.float64), _code(
+        lambda b, x, y: b.fadd(x, y, flags=("reassoc",))
+    )

@@ -1,0 +1,92 @@
+"""Which tiles, rows and pairs are worth walking."""
+
+import numpy as np
+
+from .distance import add_term
+from .jit import kernel
+from .lanes import LANES, absolute, at_most, bit, larger, load, splat, subtract
+
+
+@kernel
+def near_tiles(
+    boxes: np.ndarray,
+    steps: np.ndarray,
+    norm: int,
+    reach: float,
+    row_leaves: np.ndarray,
+    n_leaves: int,
+    tiles: np.ndarray,
+) -> int:
+    """List the upper triangle's tiles whose bounding boxes are within reach; return how many.
+
+    ``boxes`` is (low or high, coordinate, leaf), padded so that 64 leaves are tested at once.
+    """
+    width, padded = boxes.shape[1], boxes.shape[2]
+    n = 0
+    for i in row_leaves:
+        for first in range(i, n_leaves, LANES):
+            keys = splat(0.0)
+            for c in range(width):
+                above = subtract(load(boxes, c * padded + first), boxes[1, c, i])
+                below = subtract(splat(boxes[0, c, i]), load(boxes, (width + c) * padded + first))
+                keys = add_term(keys, larger(larger(above, below), splat(0.0)), steps[c], norm)
+            near = at_most(keys, reach)
+            for k in range(min(LANES, n_leaves - first)):
+                tiles[n, 0], tiles[n, 1] = i, first + k
+                n += 1 if near & bit(k) else 0
+    return n
+
+
+@kernel
+def counted_pairs(
+    leaves: np.ndarray,
+    boxes: np.ndarray,
+    steps: np.ndarray,
+    norm: int,
+    reach: float,
+    times: np.ndarray,
+    theiler: int,
+    tiles: np.ndarray,
+    mask: np.ndarray,
+) -> None:
+    """Mark the upper triangle's pairs of valid states outside the Theiler window.
+
+    Blank slots have the time NaN. With ``boxes`` (of one recording), a row stays blank if its
+    state is beyond the reach of the columns' box.
+    """
+    width, n_slots = boxes.shape[1], times.shape[1]
+    for g in range(mask.shape[0]):
+        for t in range(tiles.shape[0]):
+            i, j = tiles[t, 0], tiles[t, 1]
+            rows = at_most(load(times, g * n_slots + i * LANES), np.inf)
+            column_times = load(times, g * n_slots + j * LANES)
+            columns = at_most(column_times, np.inf)
+            keys = splat(0.0)
+            for c in range(width):
+                values = load(leaves, (i * width + c) * LANES)
+                above = subtract(values, boxes[1, c, j])
+                below = subtract(splat(boxes[0, c, j]), values)
+                keys = add_term(keys, larger(larger(above, below), splat(0.0)), steps[c], norm)
+            rows &= at_most(keys, reach)
+            for r in range(LANES):
+                mask[g, t, r] = columns if rows & bit(r) else np.uint64(0)
+            if i == j:
+                for r in range(LANES):
+                    mask[g, t, r] &= ~(bit(r) | (bit(r) - np.uint64(1)))
+            if theiler > 1:
+                for r in range(LANES):
+                    if mask[g, t, r]:
+                        apart = absolute(subtract(column_times, times[g, i * LANES + r]))
+                        mask[g, t, r] &= ~at_most(apart, theiler - 1.0)
+
+
+@kernel
+def count_pairs(times: np.ndarray, n_states: np.ndarray, window: int, counts: np.ndarray) -> None:
+    """Count the unordered pairs of each recording's rising times that are a window apart."""
+    for g in range(times.shape[0]):
+        total = earlier = 0
+        for j in range(n_states[g]):
+            while times[g, j] - times[g, earlier] >= window:
+                earlier += 1
+            total += earlier
+        counts[g] = total
