@@ -1,0 +1,31 @@
+"""Checks of the models' arguments that hold several numbers."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def numbers(name: str, value: Any, shape: tuple[int, ...] | None, form: str) -> NDArray[np.float64]:
+    """Finite floats of the given shape (None for any); ``form`` describes them to the user."""
+    message = f"{name} must be {form}, not {value!r}."
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(message) from None
+    if array.dtype.kind not in "iuf":
+        raise TypeError(message)
+    if shape is not None and array.shape != shape:
+        raise ValueError(message)
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, not {value!r}.")
+    return array.astype(np.float64)
+
+
+def ranges(name: str, value: Any, variables: str) -> tuple[list[float], list[float]]:
+    """The lows and the highs, from one pair for each of the one-letter ``variables``."""
+    form = f"one (low, high) pair for each of {', '.join(variables)}"
+    bounds = numbers(name, value, (len(variables), 2), form)
+    if (bounds[:, 0] > bounds[:, 1]).any():
+        raise ValueError(f"{name} must be {form}, with low first, not {value!r}.")
+    return bounds[:, 0].tolist(), bounds[:, 1].tolist()

@@ -1,0 +1,189 @@
+"""Models C and D, in continuous time."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from xr_mvjrqa._base.checks import Seed, generator, real_number, whole_number
+from xr_mvjrqa.models._arguments import numbers, ranges
+from xr_mvjrqa.models._compiled import LORENZ, LORENZ96
+from xr_mvjrqa.models._oscillator import Driver, drive_oscillator
+from xr_mvjrqa.models._sweep import Sweep, Systems
+
+
+def lorenz(
+    coupling: ArrayLike,
+    *,
+    trials: int = 100,
+    n: int = 500,
+    skip: int = 100,
+    dt: float = 0.01,
+    sigma: float = 10.0,
+    rho: float = 28.0,
+    beta: float = 8 / 3,
+    spring_constant: float = 10.0,
+    initial: ArrayLike | None = None,
+    initial_ranges: ArrayLike = ((-10, 10), (-10, 10), (0, 40), (-10, 10), (-20, 20)),
+    dynamical_noise: float = 0.0,
+    rng: Seed = None,
+) -> Systems:
+    """Model C: the Lorenz system driving a harmonic oscillator.
+
+    With coupling c and spring constant k::
+
+        dx/dt = σ·(y − x)          du/dt = v
+        dy/dt = x·(ρ − z) − y      dv/dt = −k·u + c·x²
+        dz/dt = x·y − β·z
+
+    Parameters
+    ----------
+    coupling : float or sequence of float
+        The strength c. A number gives a scalar coordinate, a sequence a dimension.
+    trials : int
+        Independent runs. A trial has the same start and noise at every coupling.
+    n, skip : int
+        Samples kept, and samples dropped before them. The initial state is the first sample.
+    dt : float
+        The sampling interval. Fourth-order Runge–Kutta covers it in steps of at most 0.01.
+    sigma, rho, beta : float
+        The Lorenz system's σ, ρ and β.
+    spring_constant : float
+        The oscillator's k.
+    initial : five floats, optional
+        The (x, y, z, u, v) from which every trial starts. Random by default.
+    initial_ranges : five (low, high) pairs
+        The ranges from which x, y, z, u and v are drawn uniformly when ``initial`` is not given.
+    dynamical_noise : float
+        SD, per √(time unit), of the Gaussian noise added to all five variables.
+    rng : int, numpy.random.Generator or None
+        Seed or source of the random numbers.
+
+    Returns
+    -------
+    x, y : xarray.DataArray
+        The driver (``x``, ``y``, ``z``) and the oscillator (``u``, ``v``), each on
+        ``(coupling, trial, time, channel)``.
+
+    Raises
+    ------
+    ValueError
+        If a run diverges.
+
+    Examples
+    --------
+    >>> from xr_mvjrqa import models
+    >>> x, y = models.lorenz([0, 0.1, 0.2], trials=10, rng=0)
+    >>> dict(x.sizes)
+    {'coupling': 3, 'trial': 10, 'time': 500, 'channel': 3}
+    """
+    sweep = Sweep.of("lorenz", coupling, trials, n, 5)
+    parameters = [real_number("sigma", sigma), real_number("rho", rho), real_number("beta", beta)]
+    low, high = ranges("initial_ranges", initial_ranges, "xyzuv")
+    random = generator(rng)
+    starts = random.uniform(low, high, size=(sweep.trials, 5))
+    if initial is not None:
+        starts[:] = numbers("initial", initial, (5,), "the five numbers (x, y, z, u, v)")
+    return drive_oscillator(
+        sweep,
+        Driver(LORENZ, np.array(parameters), ["x", "y", "z"]),
+        starts,
+        random,
+        skip=skip,
+        dt=dt,
+        spring_constant=spring_constant,
+        dynamical_noise=dynamical_noise,
+    )
+
+
+def lorenz96(
+    coupling: ArrayLike,
+    *,
+    trials: int = 100,
+    n: int = 500,
+    skip: int = 100,
+    dt: float = 0.01,
+    size: int = 5,
+    forcing: float = 8.0,
+    spring_constant: float = 10.0,
+    initial: ArrayLike | None = None,
+    initial_mean: float = 1.0,
+    initial_sd: float = 0.01,
+    oscillator_ranges: ArrayLike = ((-10, 10), (-20, 20)),
+    dynamical_noise: float = 0.0,
+    rng: Seed = None,
+) -> Systems:
+    """Model D: the Lorenz-96 system driving a harmonic oscillator.
+
+    With coupling κ, spring constant k, forcing F, and the index j running round a ring::
+
+        dx_j/dt = (x_{j+1} − x_{j−2})·x_{j−1} − x_j + F      du/dt = v
+                                                             dv/dt = −k·u + κ·x₁²
+
+    Parameters
+    ----------
+    coupling : float or sequence of float
+        The strength κ. A number gives a scalar coordinate, a sequence a dimension.
+    trials : int
+        Independent runs. A trial has the same start and noise at every coupling.
+    n, skip : int
+        Samples kept, and samples dropped before them. The initial state is the first sample.
+    dt : float
+        The sampling interval. Fourth-order Runge–Kutta covers it in steps of at most 0.01.
+    size : int
+        Variables on the ring, at least 4. The paper uses 5 and 16.
+    forcing : float
+        The constant F.
+    spring_constant : float
+        The oscillator's k.
+    initial : ``size + 2`` floats, optional
+        The (x₁, x₂, …, u, v) from which every trial starts. Random by default.
+    initial_mean, initial_sd : float
+        The normal distribution from which each x_j is drawn when ``initial`` is not given.
+    oscillator_ranges : two (low, high) pairs
+        The ranges from which u and v are drawn uniformly when ``initial`` is not given.
+    dynamical_noise : float
+        SD, per √(time unit), of the Gaussian noise added to every variable, u and v included.
+    rng : int, numpy.random.Generator or None
+        Seed or source of the random numbers.
+
+    Returns
+    -------
+    x, y : xarray.DataArray
+        The driver (``x1``, ``x2``, …) and the oscillator (``u``, ``v``), each on
+        ``(coupling, trial, time, channel)``.
+
+    Raises
+    ------
+    ValueError
+        If a run diverges.
+
+    Examples
+    --------
+    >>> from xr_mvjrqa import models
+    >>> x, y = models.lorenz96(0.2, size=16, trials=10, rng=0)
+    >>> x.sizes["channel"], y.sizes["channel"]
+    (16, 2)
+    """
+    size = whole_number("size", size, 4)
+    sweep = Sweep.of("lorenz96", coupling, trials, n, size + 2)
+    parameters = [real_number("forcing", forcing, None)]
+    mean = real_number("initial_mean", initial_mean, None)
+    sd = real_number("initial_sd", initial_sd)
+    low, high = ranges("oscillator_ranges", oscillator_ranges, "uv")
+    random = generator(rng)
+    # Drawn trial by trial, so that asking for more trials leaves the first ones as they were.
+    starts = np.array(
+        [[*random.normal(mean, sd, size), *random.uniform(low, high)] for _ in range(sweep.trials)]
+    )
+    if initial is not None:
+        form = f"{size + 2} numbers (x1 to x{size}, then u and v)"
+        starts[:] = numbers("initial", initial, (size + 2,), form)
+    return drive_oscillator(
+        sweep,
+        Driver(LORENZ96, np.array(parameters), [f"x{j + 1}" for j in range(size)]),
+        starts,
+        random,
+        skip=skip,
+        dt=dt,
+        spring_constant=spring_constant,
+        dynamical_noise=dynamical_noise,
+    )

@@ -1,0 +1,99 @@
+"""The grid of couplings, trials and samples that a model fills, and its labels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xr_mvjrqa._base.checks import whole_number
+from xr_mvjrqa._base.settings import check_bytes
+from xr_mvjrqa.models._arguments import numbers
+
+Systems: TypeAlias = tuple[xr.DataArray, xr.DataArray]
+
+
+def _tidy(value: float) -> float:
+    """A label without rounding error, so that ``.sel(coupling=0.075)`` finds 3 × 0.025."""
+    return float(f"{value:.12g}")
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The runs that one call of a model makes."""
+
+    model: str
+    couplings: NDArray[np.float64]
+    scalar: bool
+    trials: int
+    n: int
+    n_variables: int
+
+    @classmethod
+    def of(cls, model: str, coupling: Any, trials: int, n: int, n_variables: int) -> Self:
+        """Check the arguments that all models share."""
+        form = "a number or a flat, non-empty sequence of numbers"
+        given = numbers("coupling", coupling, None, form)
+        if given.ndim > 1 or given.size == 0:
+            raise ValueError(f"coupling must be {form}, not {coupling!r}.")
+        couplings = np.array([_tidy(value) for value in given.ravel()])
+        if np.unique(couplings).size < couplings.size:
+            raise ValueError(
+                f"coupling repeats a value in {couplings.tolist()}. The values become labels, "
+                "so give each once, and use trials= for repeats."
+            )
+        trials, n = whole_number("trials", trials), whole_number("n", n)
+        check_bytes(
+            f"A sweep of {couplings.size} couplings × {trials} trials × {n} samples",
+            8 * couplings.size * trials * n * n_variables,
+            "Simulate fewer couplings, trials or samples at a time.",
+        )
+        return cls(model, couplings, given.ndim == 0, trials, n, n_variables)
+
+    def allocate(self) -> NDArray[np.float64]:
+        """An unfilled array on (coupling, trial, time, variable)."""
+        return np.empty((self.couplings.size, self.trials, self.n, self.n_variables))
+
+    def refuse_diverged(self, sound: NDArray[np.bool_], symptom: str, way_out: str) -> None:
+        """Raise unless every value, on (coupling, trial, time, variable), is sound.
+
+        Blanking the failed runs instead would bias every mean towards the survivors.
+        """
+        failed = np.argwhere(~sound.all(axis=(2, 3)))
+        n_runs = self.couplings.size * self.trials
+        if failed.size:
+            coupling, trial = failed[0]
+            raise ValueError(
+                f"The {self.model} model diverged ({symptom}) in {len(failed)} of {n_runs} "
+                f"runs, first at coupling {self.couplings[coupling]:g}, trial {trial}. {way_out}"
+            )
+
+    def label(
+        self,
+        series: NDArray[np.float64],
+        driver: Sequence[str],
+        driven: Sequence[str],
+        dt: float | None = None,
+    ) -> Systems:
+        """Split the variables into the two labelled systems; maps count time in steps."""
+        steps = np.arange(self.n)
+        time = steps if dt is None else np.round(steps * dt, 9 - int(np.floor(np.log10(dt))))
+        coords = {
+            "coupling": ("coupling", self.couplings, {"long_name": "coupling", "units": "1"}),
+            "trial": np.arange(self.trials),
+            "time": ("time", time, {"long_name": "time", "units": "1"}),
+        }
+
+        def system(name: str, role: str, channels: Sequence[str], first: int) -> xr.DataArray:
+            array = xr.DataArray(
+                series[..., first : first + len(channels)].copy(),
+                dims=("coupling", "trial", "time", "channel"),
+                coords={**coords, "channel": list(channels)},
+                name=name,
+                attrs={"long_name": f"{role} of the {self.model} model", "units": "1"},
+            )
+            return array.isel(coupling=0) if self.scalar else array
+
+        return system("x", "driver", driver, 0), system("y", "driven system", driven, len(driver))
