@@ -147,8 +147,8 @@ def _unstacked(coords: Mapping[Hashable, xr.Variable]) -> dict[Hashable, xr.Vari
         if variable.dims == (name,) and isinstance(index := variable.to_index(), pd.MultiIndex):
             del plain[name]
             for level in index.names:
-                if level not in plain:
-                    plain[level] = xr.Variable(variable.dims, index.get_level_values(level))
+                attrs = coords[level].attrs if level in coords else None
+                plain[level] = xr.Variable(variable.dims, index.get_level_values(level), attrs)
         elif variable.ndim == 0 and isinstance(label := variable.values.item(), tuple):
             # Selecting from a stacked dimension leaves one scalar for each level beside it.
             scalars = sum(other.ndim == 0 for other in coords.values())

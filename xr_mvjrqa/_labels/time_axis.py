@@ -113,7 +113,8 @@ def _same_objects(a: xr.Variable, b: xr.Variable) -> bool:
     return all(map(operator.is_, a.values, b.values))
 
 
-def _median_step(clock: Clock) -> float:
+def median_step(clock: Clock) -> float:
+    """The usual distance between stamps; 0 without two of them."""
     if clock.ticks.size < 2:
         return 0.0
     return abs(float(np.median(np.diff(clock.since(clock.start)))))
@@ -123,7 +124,7 @@ def _different_rates(a: Clock | None, b: Clock | None, names: tuple[str, str]) -
     """A sentence on the two sampling rates, if they differ."""
     if a is None or b is None or (a.kind == NUMBERS) != (b.kind == NUMBERS):
         return ""
-    step_a, step_b = _median_step(a), _median_step(b)
+    step_a, step_b = median_step(a), median_step(b)
     if not step_a or not step_b or abs(step_a - step_b) <= 1e-4 * step_a:
         return ""
     month = (28 * 86_400, 31 * 86_400)
@@ -179,7 +180,7 @@ def _require_agreement(a: Clock, b: Clock, names: tuple[str, str], dim: Hashable
     apart = np.abs(elapsed - b.since(a.start))
     if apart.size > 1 and apart.max() <= AGREEMENT * np.abs(np.diff(elapsed)).min():
         return
-    beyond = apart > AGREEMENT * _median_step(a) * (1 + 1e-9)
+    beyond = apart > AGREEMENT * median_step(a) * (1 + 1e-9)
     if beyond.any():
         at = int(beyond.argmax())
         raise ValueError(

@@ -1,0 +1,239 @@
+"""`align` against plain loops and pandas."""
+
+from collections import Counter
+
+import dask
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from xr_mvjrqa._adapters.align import align
+
+
+def series(time, values=None):
+    values = np.arange(len(time), dtype=float) if values is None else values
+    return xr.DataArray(values, dims="time", coords={"time": time})
+
+
+def dates(start, n, freq, calendar=None):
+    if calendar is None:
+        return pd.date_range(start, periods=n, freq=freq)
+    return xr.date_range(start, periods=n, freq=freq, calendar=calendar, use_cftime=True)
+
+
+def never_compute(*args, **kwargs):
+    raise AssertionError("computed")
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_means_and_labels_equal_a_plain_loop(seed):
+    rng = np.random.default_rng(seed)
+    step = int(rng.integers(4, 12))
+    coarse = np.delete(np.arange(30) * step + rng.integers(-20, 20), [7, 8])
+    fine = np.flatnonzero((rng.random(200) > 0.2) & (abs(np.arange(200) - 120) > 12))
+    numbers = np.where(rng.random((2, fine.size)) < 0.2, np.nan, rng.normal(size=(2, fine.size)))
+    words = rng.choice(np.array(["a", "b", "c", None]), (fine.size, 2))
+    x = xr.Dataset(
+        {"numbers": (("channel", "time"), numbers), "words": (("time", "channel"), words)},
+        coords={"time": fine},
+    )
+    stamps = coarse[(coarse >= fine[0]) & (coarse <= fine[-1])]
+    means, modes = np.full((2, stamps.size), np.nan), np.full((stamps.size, 2), "none")
+    for at, stamp in enumerate(stamps):
+        near = (fine >= stamp - step / 2) & (fine < stamp + step / 2)
+        for channel in range(2):
+            if known := [v for v in numbers[channel, near] if not np.isnan(v)]:
+                means[channel, at] = sum(known) / len(known)
+            if votes := Counter(w for w in words[near, channel] if w is not None):
+                modes[at, channel] = votes.most_common(1)[0][0]
+
+    lazy = x.chunk(time=int(rng.integers(1, 60)), channel=1)
+    with dask.config.set(scheduler=never_compute):
+        lazy = align(lazy, series(coarse))[0]
+    assert lazy.numbers.chunks and lazy.words.chunks
+    kept, eager = align(series(coarse), x)
+    xr.testing.assert_identical(kept, series(coarse).sel(time=stamps))
+    for result in (eager, lazy.compute()):
+        np.testing.assert_array_equal(result.time, stamps)
+        np.testing.assert_allclose(result.numbers, means, atol=1e-14)
+        np.testing.assert_array_equal(result.words.fillna("none"), modes)
+
+
+@pytest.mark.parametrize(
+    "stamps",
+    [
+        lambda n, rate: np.arange(n) / rate,
+        lambda n, rate: np.arange(n) * (1 / rate),
+        lambda n, rate: (np.arange(n) / rate).astype("f4"),
+        lambda n, rate: 1.7e9 + np.arange(n) / rate,
+        lambda n, rate: pd.to_timedelta(np.arange(n) * 1000 // rate, "ms"),
+        lambda n, rate: dates("2024-05-01", n, f"{1000 // rate}ms"),
+    ],
+)
+def test_rounding_never_moves_a_sample_that_lies_halfway(stamps):
+    eeg, gaze = align(series(stamps(20_000, 500)), series(stamps(3000, 50)))
+    assert gaze.size == 2000
+    np.testing.assert_array_equal(eeg, [2, *(np.arange(1, 2000) * 10 - 0.5)])
+
+
+def test_equal_rates_keep_the_stamps_of_x_and_the_values_of_both():
+    x, y = series(np.arange(10.0)), series(np.arange(10) + 3.3, np.arange(10, dtype="i2"))
+    new_x, new_y = align(x, y)
+    xr.testing.assert_identical(new_x, x[3:])
+    xr.testing.assert_identical(new_y, y[:7].assign_coords(time=x.time[3:]))
+
+
+def test_a_constant_stays_exactly_constant_and_integers_do_not_wrap():
+    coarse = series(np.arange(0, 100, 7))
+    assert set(align(series(np.arange(100), np.full(100, 0.1)), coarse)[0].values) == {0.1}
+    assert set(align(series(np.arange(100), np.full(100, 200, "u1")), coarse)[0].values) == {200}
+
+
+def test_unsorted_input_is_sorted():
+    x, y = series(np.arange(12)), series([1, 4, 7, 10])
+    for got, expected in zip(align(x[::-1], y[[2, 0, 3, 1]]), align(x, y), strict=True):
+        xr.testing.assert_identical(got, expected)
+
+
+@pytest.mark.parametrize("calendar", [None, "noleap", "360_day", "julian"])
+def test_months_meet_whatever_their_day_and_calendar(calendar):
+    middle = series(dates("1991-01-01", 36, "MS") + pd.Timedelta(days=15))
+    for freq in ("MS", "ME"):
+        x, y = align(middle, series(dates("1990-01-01", 30, freq, calendar)))
+        xr.testing.assert_identical(x, middle[:18])
+        xr.testing.assert_identical(y, series(middle.time[:18].values, np.arange(12.0, 30)))
+
+
+@pytest.mark.parametrize(("freq", "n"), [("MS", 36), ("YS", 3)])
+def test_days_are_averaged_over_calendar_periods(freq, n):
+    daily = series(dates("2000-01-01", 3 * 365, "D", "noleap"))
+    coarse = series(dates("2000-01-01", n + 5, freq))
+    x, _ = align(daily, coarse)
+    np.testing.assert_allclose(x, daily.resample(time=freq).mean())
+    np.testing.assert_array_equal(x.time, coarse.time[:n])
+
+
+def test_four_weekly_data_are_not_monthly():
+    x, _ = align(series(dates("2000-01-01", 800, "D")), series(dates("2000-01-15", 26, "28D")))
+    np.testing.assert_array_equal(x, 13.5 + 28 * np.arange(26))
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
+@pytest.mark.parametrize(
+    ("freq", "rule"),
+    [
+        *((freq, freq) for freq in ("YS", "YS-JUL", "QS-DEC", "MS", "D", "6h")),
+        *(("M", "MS"), ("ME", "MS"), ("QE-NOV", "QS-DEC"), ("W", "W-MON")),
+    ],
+)
+def test_freq_equals_resampling_in_pandas(freq, rule, zone):
+    hours = pd.date_range("2019-02-10 05:00", "2020-11-03 22:00", freq="h", tz=zone)
+    x, y = series(hours), series(hours[::2])
+    for got, source in zip(align(x, y, freq=freq), (x, y), strict=True):
+        expected = source.to_series().resample(rule, closed="left", label="left").mean()
+        np.testing.assert_allclose(got, expected)
+        assert list(got.get_index("time")) == list(expected.index)
+
+
+def test_freq_matches_dates_across_calendars():
+    real, model = series(dates("2000-02-27", 5, "D")), series(dates("2000-02-27", 4, "D", "noleap"))
+    np.testing.assert_array_equal(align(real, model, freq="D")[1], [0, 1, np.nan, 2, 3])
+    x, y = align(model, real, freq="D")
+    xr.testing.assert_identical(x, model)
+    np.testing.assert_array_equal(y, [0, 1, 3, 4])
+    x, y = align(model, real, freq="MS")
+    assert y.values.tolist() == [1, 3.5]
+    assert list(y.time.values) == list(dates("2000-02-01", 2, "MS", "noleap"))
+
+
+def test_freq_on_durations():
+    time = pd.to_timedelta(np.arange(40), "ms")
+    x, y = align(series(time), series(time[10::2]), freq="10ms")
+    assert x.values.tolist() == [14.5, 24.5, 34.5] and y.values.tolist() == [2, 7, 12]
+    assert list(x.get_index("time")) == list(time[10::10])
+
+
+def test_pandas_periods_cover_their_whole_span():
+    days = series(pd.period_range("2000-01-01", periods=3, freq="D"))
+    x, y = align(series(dates("2000-01-01", 72, "h")), days)
+    assert x.values.tolist() == [11.5, 35.5, 59.5]
+    xr.testing.assert_identical(y, days)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        np.array(list("aabbba")),
+        np.array([b"a", b"a", b"b", b"b", b"b", b"a"]),
+        np.array([True, True, False, False, False, True]),
+        pd.Categorical([7, 7, 9, 9, 9, 7]),
+    ],
+    ids=["text", "bytes", "booleans", "categorical"],
+)
+def test_categories_stay_categories_and_an_empty_bin_is_missing(labels):
+    x = xr.Dataset({"gaze": ("time", labels)}, coords={"time": [0, 1, 2, 6, 7, 8]})
+    result = align(x, series([1, 4, 7]))[0].gaze
+    first, empty, last = result.values
+    assert (first, last) == (labels[0], labels[3]) and pd.isna(empty)
+    assert result.dtype.kind == "O"
+
+
+def test_metadata_survives_but_stale_bounds_and_packing_do_not():
+    x = xr.Dataset(
+        {
+            "t": (("time", "lat"), np.ones((12, 2)), {"units": "K"}),
+            "time_bnds": (("time", "side"), np.zeros((12, 2))),
+            "area": ("lat", [1, 2]),
+        },
+        coords={"time": ("time", np.arange(12), {"bounds": "time_bnds"}), "lat": [0, 5], "run": 3},
+        attrs={"title": "model"},
+    ).assign_coords(hour=("time", np.arange(12)))
+    x.t.encoding = {"dtype": "int16", "scale_factor": 1.0}
+    before = x.copy(deep=True)
+    result, _ = align(x, series([1, 4, 7]))
+    assert set(result.variables) == {"t", "area", "time", "lat", "run"}
+    assert result.attrs == x.attrs and result.t.attrs == {"units": "K"} and not result.t.encoding
+    assert align(x.t, series([1, 4, 7]))[0].identical(result.t)
+    xr.testing.assert_identical(x, before)
+
+
+DAYS = dates("2000-01-01", 90, "D")
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "options", "message"),
+    [
+        (series([0, 1]), series([5, 6]), {}, "do not overlap.*0 to 1.*5 to 6"),
+        (series(DAYS[:9]), series(DAYS[40:]), {"freq": "MS"}, "do not overlap"),
+        (series(DAYS[40:]), series(DAYS[:9]), {"freq": "D"}, "do not overlap"),
+        (series([0, 1]), series([0, 1]), {"dim": "tme"}, "Did you mean 'time'"),
+        (series([0, 1]), xr.DataArray([1, 2], dims="time"), {}, "y needs numbers.*assign_coords"),
+        (series(["a", "b"]), series([0, 1]), {}, "x needs numbers"),
+        (series([0]), series([0, 1]), {}, "at least 2 samples"),
+        (series([1, 0, 1]), series([0, 1]), {}, "repeated"),
+        (series([1, np.nan, 0]), series([0, 1]), {}, "missing stamp"),
+        (series([0, 1]), series(DAYS), {}, "plain numbers.*dates"),
+        (series([0, 1]), series([0, 1]), {"freq": "D"}, "needs dates"),
+        (series(DAYS), series(DAYS), {"freq": "monthly"}, "not a calendar period"),
+        (series(DAYS), series(DAYS), {"freq": "h"}, "finer than x"),
+        (series(DAYS), series(DAYS.tz_localize("UTC")), {}, "time zone"),
+        (series(DAYS), series(dates("2000-01-01", 90, "D", "noleap")), {}, "calendars.*freq='D'"),
+    ],
+)
+def test_refusals_name_the_cause(x, y, options, message):
+    with pytest.raises(ValueError, match=message):
+        align(x, y, **options)
+
+
+def test_seconds_do_not_meet_milliseconds():
+    x, y = (series(xr.Variable("time", [0, 1, 2], {"units": unit})) for unit in ("seconds", "ms"))
+    with pytest.raises(ValueError, match="in s for x but in ms for y"):
+        align(x, y)
+
+
+def test_wrong_types_are_refused():
+    with pytest.raises(TypeError, match="not ndarray"):
+        align(np.zeros(3), series([0, 1]))
+    with pytest.raises(TypeError, match="dates or durations"):
+        align(series(np.arange(90), DAYS), series([0, 10, 20]))

@@ -1,0 +1,116 @@
+"""`from_mne` gives the right channels, times, trials and gaps."""
+
+import sys
+
+import numpy as np
+import pytest
+
+from xr_mvjrqa._adapters.mne import from_mne
+
+mne = pytest.importorskip("mne")
+
+TYPES = {
+    "Fz": "eeg",
+    "Cz": "eeg",
+    "dead": "eeg",
+    "EOG": "eog",
+    "STI": "stim",
+    "x": "eyegaze",
+    "size": "pupil",
+}
+VALUES = np.random.default_rng(0).normal(size=(len(TYPES), 1000)) * 1e-5
+
+
+@pytest.fixture(params=[None, 1_600_000_000], ids=["undated", "dated"])
+def raw(request):
+    """Ten seconds at 100 Hz, whose first sample is not the acquisition's first."""
+    with mne.use_log_level("error"):
+        info = mne.create_info(list(TYPES), 100.0, list(TYPES.values()))
+        info["bads"] = ["dead"]
+        raw = mne.io.RawArray(VALUES.copy(), info, first_samp=250)
+        raw.set_meas_date(request.param)
+        notes = mne.Annotations(
+            [2.0, 3.0, 4.9, 7.0],
+            [0.1, 1.0, 0.3, 0.5],
+            ["BAD_move", "stimulus", "bad blink", "BAD_eog"],
+            ch_names=[(), (), ("x", "size"), ("EOG",)],
+        )
+        yield raw.set_annotations(notes)
+
+
+def masked():
+    """The default channels of the fixture, blanked by hand."""
+    values = VALUES[[0, 1, 5, 6]].T.copy()
+    values[200:210] = np.nan
+    values[490:520, 2:] = np.nan
+    return values
+
+
+def epochs_of(raw, samples, **options):
+    events = np.array([[250 + sample, 0, 1] for sample in samples])
+    return mne.Epochs(raw, events, tmin=-0.2, tmax=0.5, baseline=None, picks="all", **options)
+
+
+def test_raw_gives_good_data_channels_with_gaps(raw):
+    result = from_mne(raw)
+    assert result.dims == ("time", "channel")
+    assert result.channel.values.tolist() == ["Fz", "Cz", "x", "size"]
+    assert result.channel_type.values.tolist() == ["eeg", "eeg", "eyegaze", "pupil"]
+    np.testing.assert_allclose(result.time, np.arange(1000) / 100)
+    np.testing.assert_array_equal(result, masked())
+    np.testing.assert_array_equal(raw.get_data(), VALUES)
+
+
+def test_gaps_stay_in_place_after_cropping(raw):
+    np.testing.assert_array_equal(from_mne(raw.crop(2.05, 6)), masked()[205:601])
+
+
+@pytest.mark.parametrize(
+    ("picks", "names"),
+    [
+        ("eeg", ["Fz", "Cz"]),
+        (["eog", "eeg"], ["Fz", "Cz", "EOG"]),
+        (["dead", "Fz"], ["dead", "Fz"]),
+        ("EOG", ["EOG"]),
+        ([3, 0], ["EOG", "Fz"]),
+    ],
+)
+def test_picks_label_the_right_values(raw, picks, names):
+    expected = VALUES[[list(TYPES).index(name) for name in names], 100]
+    for result in (from_mne(raw, picks), from_mne(epochs_of(raw, [100]), picks)[0]):
+        assert result.channel.values.tolist() == names
+        assert result.channel_type.values.tolist() == [TYPES[name] for name in names]
+        assert result.attrs == {"units": "V"}
+        np.testing.assert_array_equal(result[100 if len(result) == 1000 else 20], expected)
+
+
+@pytest.mark.parametrize("decim", [1, 2])
+@pytest.mark.parametrize("preload", [False, True])
+def test_epochs_that_keep_bad_spans_have_gaps(raw, preload, decim):
+    samples = [100, 224, 460, 510]
+    epochs = epochs_of(raw, samples, reject_by_annotation=False, preload=preload, decim=decim)
+    result = from_mne(epochs)
+    assert result.dims == ("trial", "time", "channel")
+    np.testing.assert_allclose(result.time, np.arange(-20, 51, decim) / 100, atol=1e-12)
+    np.testing.assert_array_equal(result, [masked()[s - 20 : s + 51 : decim] for s in samples])
+    assert "BAD_move" in epochs.annotations.description
+
+
+def test_dropped_trials_leave_their_labels_out(raw):
+    epochs = epochs_of(raw, [100, 190, 800, 990])
+    result = from_mne(epochs)
+    assert result.trial.values.tolist() == [0, 2]
+    np.testing.assert_array_equal(result.sel(trial=2), masked()[780:851])
+    assert len(epochs.selection) == 4
+
+
+def test_refusals_name_the_way_out(raw, monkeypatch):
+    with pytest.raises(TypeError, match="read_raw"):
+        from_mne("recording.edf")
+    with pytest.raises(ValueError, match="Fx"):
+        from_mne(raw, ["Fz", "Fx"])
+    with pytest.raises(ValueError, match=r"no good data channels.*picks="):
+        from_mne(raw.pick(["EOG", "STI"]))
+    monkeypatch.setitem(sys.modules, "mne", None)
+    with pytest.raises(ImportError, match="extra 'eeg'"):
+        from_mne(raw)

@@ -1,0 +1,96 @@
+"""One value for each run of samples: the mean of numbers, the most frequent of labels."""
+
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any
+
+import dask.array
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+
+def binned(variable: xr.Variable, dim: Hashable, counts: np.ndarray) -> xr.Variable:
+    """Reduce consecutive runs of ``counts`` samples along ``dim``; an empty run gives NaN."""
+    moved = variable.transpose(dim, ...)
+    data, dtype = moved.data, variable.dtype
+    categorical = isinstance(dtype, pd.CategoricalDtype)
+    numeric = dtype.kind in "iufc"
+    if not isinstance(dtype, np.dtype):
+        data = pd.Series(data).to_numpy(float if numeric else object, na_value=np.nan)
+    reduce: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    result_type: np.dtype
+    values: Any
+    if numeric:
+        result_type, reduce = np.dtype(complex if dtype.kind == "c" else float), _means
+    else:
+        result_type = data.dtype if counts.all() else np.dtype(object)
+        reduce = partial(_most_frequent, dtype=result_type)
+    if isinstance(data, dask.array.Array):
+        values = _lazily(reduce, data, counts, result_type)
+    else:
+        values = reduce(np.asarray(data), counts)
+    if categorical:
+        values = pd.Categorical(values, dtype=dtype)
+    return xr.Variable(moved.dims, values, variable.attrs).transpose(*variable.dims)
+
+
+def _lazily(
+    reduce: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    data: dask.array.Array,
+    counts: np.ndarray,
+    dtype: np.dtype,
+) -> dask.array.Array:
+    """Move each chunk border to the end of a run, and reduce chunk by chunk."""
+    ends = np.cumsum(counts)
+    last_runs = np.unique(np.searchsorted(ends, np.cumsum(data.chunks[0])))
+    last_runs[-1] = len(counts) - 1
+    samples = tuple(np.diff(ends[last_runs], prepend=0).tolist())
+    runs = tuple(np.diff(last_runs, prepend=-1).tolist())
+    axes = tuple(range(data.ndim))
+    return dask.array.blockwise(
+        reduce,
+        axes,
+        *(data.rechunk({0: samples}), axes),
+        *(dask.array.from_array(counts, chunks=(runs,)), (0,)),
+        adjust_chunks={0: runs},
+        align_arrays=False,
+        meta=np.empty((0,) * data.ndim, dtype),
+    )
+
+
+def _means(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    values = values.astype(complex if values.dtype.kind == "c" else float)
+    missing = np.isnan(values)
+    filled = counts > 0
+    starts = (np.cumsum(counts) - counts)[filled]
+    means = np.full((len(counts), *values.shape[1:]), np.nan, values.dtype)
+    # Averaging departures from each run's largest value leaves a constant run exactly constant,
+    # where a plain sum would give rounding noise that normalising blows up.
+    base = np.fmax.reduceat(values, starts)
+    base[~np.isfinite(base)] = 0
+    values -= np.repeat(base, counts[filled], axis=0)
+    values[missing] = 0
+    with np.errstate(invalid="ignore"):
+        known = np.add.reduceat(~missing, starts, dtype=np.int64)
+        means[filled] = base + np.add.reduceat(values, starts) / known
+    return means
+
+
+def _most_frequent(values: np.ndarray, counts: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Among equally frequent labels the earliest wins, which no chunking can change."""
+    flat = values.ravel()
+    width = flat.size // len(values)
+    codes, labels = pd.factorize(flat.astype(object))
+    runs = np.repeat(np.arange(len(counts)), counts)
+    cells = (runs[:, None] * width + np.arange(width)).ravel()
+    known = np.flatnonzero(codes >= 0)
+    _, first, votes = np.unique(
+        cells[known] * len(labels) + codes[known], return_index=True, return_counts=True
+    )
+    candidates = known[first]
+    ranked = candidates[np.lexsort((candidates, -votes, cells[candidates]))]
+    won, best = np.unique(cells[ranked], return_index=True)
+    result = np.full(len(counts) * width, np.nan, object)
+    result[won] = flat[ranked[best]]
+    return result.astype(dtype).reshape(len(counts), *values.shape[1:])
