@@ -1,6 +1,10 @@
 from pathlib import Path
 
+import dask
 import pytest
+
+from xr_mvjrqa._engine import analysis, requests
+from xr_mvjrqa._schedule import run
 
 REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -11,3 +15,20 @@ def real_data():
     if not REAL_DATA.is_dir():
         pytest.skip("the real recordings are not installed")
     return REAL_DATA
+
+
+@pytest.fixture(params=["batched", "searched", "banded"])
+def route(request, monkeypatch):
+    """Sends small inputs down each route that size would otherwise choose."""
+    if request.param != "batched":
+        monkeypatch.setattr(analysis, "SHORT_STATES", 0)
+        monkeypatch.setattr(requests, "FEW", 64)
+        monkeypatch.setattr(run, "count_bands", lambda *_: 5 if request.param == "banded" else 1)
+        monkeypatch.setattr(run, "count_rounds", lambda _: 2)
+    return request.param
+
+
+@pytest.fixture
+def no_compute():
+    """A context in which computing anything with dask fails the test."""
+    return lambda: dask.config.set(scheduler=lambda *_, **__: pytest.fail("dask computed"))

@@ -1,0 +1,64 @@
+"""Splits one array into the systems of a network."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._base.checks import suggestion
+from .._labels.options import (
+    Channels,
+    Data,
+    Weights,
+    channel_dims,
+)
+from .._labels.systems import check_inputs, matched_weights
+
+
+class Groups(NamedTuple):
+    systems: dict[Hashable, Data]
+    channel: Channels
+    weights: dict[Hashable, Weights] | Weights
+
+
+def split_by(data: Data, by: Hashable, dim: Hashable, channel: Channels, weights: Any) -> Groups:
+    """One system for each label of a dimension, or of a coordinate over channel dimensions."""
+    state_dims = channel_dims(channel, dim)
+    check_inputs({"The input": data}, dim, state_dims)
+    known = [*data.dims, *data.coords]
+    if not isinstance(by, Hashable) or by not in known:
+        raise ValueError(
+            f"by must name a dimension or coordinate, one of {list(dict.fromkeys(known))}, not "
+            f"{by!r}.{suggestion(by, known)} For separate arrays, use xr_mvjrqa.network."
+        )
+    labels = data[by]
+    if dim in labels.dims or not labels.dims:
+        raise ValueError(f"by={by!r} must lie over channels, but has the dimensions {labels.dims}.")
+    if by in data.dims and not data.get_index(by).is_unique:
+        raise ValueError(f"The labels of {by!r} repeat. To group them, use another coordinate.")
+
+    # Members lie along the grouped dimension itself if there is one, which keeps their labels.
+    member = labels.dims[0] if labels.ndim == 1 else "_".join(map(str, labels.dims))
+    codes, names = pd.factorize(labels.values.ravel())
+    grouped = isinstance(weights, xr.DataArray) and not set(labels.dims).isdisjoint(weights.dims)
+    if grouped:
+        over = {**weights.sizes, **labels.sizes}
+        if unknown := [d for d in over if d not in data.dims]:
+            raise ValueError(f"The weights lie over {unknown}, which the input lacks.")
+        weights = matched_weights(weights, data, "the input")
+        weights = weights.expand_dims(
+            {d: n for d, n in labels.sizes.items() if d not in weights.dims}
+        )
+    systems, own_weights = {}, {}
+    for code, name in enumerate(names.tolist() if names.dtype.kind not in "mM" else names):
+        positions = np.nonzero(codes.reshape(labels.shape) == code)
+        members = {d: xr.Variable(member, at) for d, at in zip(labels.dims, positions, strict=True)}
+        systems[name] = data.isel(members)
+        if grouped:
+            own_weights[name] = weights.isel(members)
+    others = [d for d in state_dims if d not in labels.dims]
+    if channel is None and "channel" in data.dims and "channel" not in labels.dims:
+        raise ValueError('channel=None cannot be combined with by. Rename the dimension "channel".')
+    return Groups(systems, (member, *others), own_weights if grouped else weights)

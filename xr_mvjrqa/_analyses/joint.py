@@ -1,0 +1,70 @@
+"""Joint recurrence of two systems."""
+
+from collections.abc import Hashable
+
+import xarray as xr
+
+from .._labels.options import (
+    Channels,
+    Data,
+    Each,
+    Metric,
+    Normalize,
+    Radius,
+    Rates,
+    Ties,
+    Weights,
+    parse_options,
+)
+from .._labels.public import PAIR, public
+from .._labels.result import Result
+from .pair import add_joint, pair_analysis, pair_problem
+
+
+@public(PAIR)
+def joint(
+    x: Data,
+    y: Data,
+    rr: Rates = None,
+    *,
+    radius: Each[Radius] | None = None,
+    dim: Hashable = "time",
+    channel: Channels = "channel",
+    embed: Each[int] = 1,
+    delay: Each[int] = 1,
+    normalize: Each[Normalize] = "zscore",
+    metric: Each[Metric] = "euclidean",
+    weights: Each[Weights] = None,
+    theiler: int = 1,
+    ties: Ties = "nearest",
+    tolerance: float | None = None,
+    lines: bool = False,
+    min_line: int = 2,
+) -> xr.Dataset:
+    """Measure the coupling of two systems by how often they recur together.
+
+    Each system is thresholded, exactly, at the recurrence rate ``rr``. JRCI is 1 for independent
+    white noise and 1 / ``rr`` for identical systems. Autocorrelation alone raises it far above
+    1, so test it with ``significance``.
+
+    Returns
+    -------
+    Dataset
+        ``rr_x`` and ``rr_y`` (whose mean is RR), ``jrr``, ``sync`` (JRR / RR), ``jrci``
+        (JRR / RR²), ``jrr_chance``, ``radius_x``, ``radius_y``, ``within_tolerance``,
+        ``n_states`` and ``n_pairs``, over ``rr`` and the broadcast dimensions.
+
+    Examples
+    --------
+    >>> import xr_mvjrqa
+    >>> x, y = xr_mvjrqa.models.lorenz([0, 0.2], trials=5, rng=0)
+    >>> x.mvjrqa.joint(y, rr=[0.01, 0.02, 0.05]).jrci.dims
+    ('rr', 'coupling', 'trial')
+    >>> round(float(x.mvjrqa.joint(x, rr=0.02).jrci.mean()), 1)
+    50.0
+    """
+    options = parse_options(locals())
+    problem = pair_problem(x, y, options)
+    result = Result(problem)
+    add_joint(result, problem.solve(pair_analysis(problem)))
+    return result.dataset("joint")

@@ -1,0 +1,173 @@
+"""Links between every two of many systems."""
+
+import itertools
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._base.checks import Seed, flag
+from .._base.warn import warn
+from .._engine.analysis import Analysis
+from .._engine.shifts import ratio
+from .._labels.diagnosis import diagnose, within_tolerance
+from .._labels.netcdf import safe_coords
+from .._labels.options import (
+    Channels,
+    Data,
+    Metric,
+    Normalize,
+    Radius,
+    Rates,
+    Ties,
+    Weights,
+    parse_options,
+)
+from .._labels.problem import Problem
+from .._labels.public import public
+from .._labels.result import LEVEL, Result
+from .._labels.variables import SINGLE
+from .pair import add_counts
+from .surrogates import fewest_surrogates, p_value, parse_surrogates
+
+_T = TypeVar("_T")
+ByName: TypeAlias = _T | dict[Any, _T]
+
+_NAMES = ("source", "target", "jrr", "jrci", "gain", "p_value", "q_value", *SINGLE)
+
+
+def _q_values(p_values: Any) -> Any:
+    """Benjamini–Hochberg along the last axis, among the links that have a p-value."""
+    if not isinstance(p_values, np.ndarray):
+        return p_values.rechunk({-1: -1}).map_blocks(_q_values, meta=np.empty((0,) * p_values.ndim))
+
+    from scipy.stats import false_discovery_control
+
+    q_values = p_values.copy()
+    for index in np.ndindex(p_values.shape[:-1]):
+        tested = ~np.isnan(p_values[index])
+        if tested.any():
+            q_values[index][tested] = false_discovery_control(p_values[index][tested])
+    return q_values
+
+
+def _square(values: Any, links: Sequence[tuple[int, int]], n_systems: int) -> Any:
+    """(..., link) values as (..., source, target); a link without its reverse stands for both."""
+    at = np.zeros((n_systems, n_systems), int)
+    targets, sources = np.transpose(links)
+    at[targets, sources] = at[sources, targets] = np.arange(len(links))
+    square = values[..., at.ravel()].reshape(*values.shape[:-1], n_systems, n_systems)
+    return np.where(np.eye(n_systems, dtype=bool), np.nan, square)
+
+
+def _warn_if_too_few(statistics: Any, n_links: int) -> None:
+    fewest, needed = fewest_surrogates(statistics), 20 * n_links - 1
+    if fewest < needed:
+        warn(
+            f"With {fewest:,} surrogates, a lone link among {n_links:,} cannot reach q <= 0.05; "
+            f"that takes {needed:,}. Use a larger n_surrogates (a series has one shift fewer "
+            "than states), or fewer systems."
+        )
+
+
+@public("Give a dict by system for different values.")
+def network(
+    systems: Mapping[Any, Data],
+    rr: Rates = None,
+    *,
+    directed: bool = False,
+    n_surrogates: int = 999,
+    period: int = 1,
+    rng: Seed = None,
+    radius: ByName[Radius] | None = None,
+    dim: Hashable = "time",
+    channel: Channels = "channel",
+    embed: ByName[int] = 1,
+    delay: ByName[int] = 1,
+    normalize: ByName[Normalize] = "zscore",
+    metric: ByName[Metric] = "euclidean",
+    weights: ByName[Weights] = None,
+    theiler: int = 1,
+    ties: Ties = "nearest",
+    tolerance: float | None = None,
+) -> xr.Dataset:
+    """Test the link between every two of several systems, of any sizes.
+
+    Each system is thresholded once, on the times that are valid in all. Links are pairwise, so
+    a common driver can create one.
+
+    Parameters
+    ----------
+    systems : mapping of name to DataArray or Dataset
+        At least two systems on one time axis.
+    directed : bool, default False
+        Test the ``gain`` of ``direction``, one step ahead, instead of JRCI.
+    n_surrogates : int, default 999
+        How many distinct shifts to draw; all of them if there are fewer.
+
+    Returns
+    -------
+    Dataset
+        ``jrr``, ``jrci``, ``p_value``, ``q_value`` (Benjamini–Hochberg) and, if directed,
+        ``gain``, on ``(source, target)`` with NaN on the diagonal. Each system's
+        ``recurrence_rate``, ``radius`` and ``within_tolerance`` lie along ``source``.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xr_mvjrqa
+    >>> a, b, c = xr.DataArray(np.random.default_rng(0).normal(size=(3, 300)), dims=("k", "time"))
+    >>> result = xr_mvjrqa.network({"a": a, "b": a + 0.1 * b, "c": c}, rr=0.05, rng=0)
+    >>> bool(result.q_value.sel(source="a", target="b") < 0.05)
+    True
+    """
+    if not isinstance(systems, Mapping):
+        raise TypeError(
+            'systems must map names to systems, as in {"eeg": eeg, "gaze": gaze}, not be a '
+            f"{type(systems).__name__}. To split one array, use da.mvjrqa.network(by)."
+        )
+    inputs = {str(name): data for name, data in systems.items()}
+    if len(inputs) < max(len(systems), 2):
+        raise ValueError(f"A network needs two or more distinct names, not {list(systems)}.")
+    directed = flag("directed", directed)
+    options = parse_options(locals(), list(systems), 0.05 if directed else 0.02, by_name=True)
+    surrogates = parse_surrogates(n_surrogates, period, rng)
+    steps_matter_for = "direction" if directed else "a period" if surrogates.period > 1 else None
+    problem = Problem(inputs, options, _NAMES, steps_matter_for)
+
+    n, plan = len(inputs), problem.plan()
+    pairs = tuple(itertools.combinations(range(n), 2))
+    arrows = tuple(itertools.permutations(range(n), 2)) if directed else ()
+    shifts = surrogates.shifts(
+        plan, joint_links=pairs, directed_links=arrows, horizon=int(directed)
+    )
+    arrays = problem.solve(Analysis(plan, False, (shifts,)))
+    diagnose(problem, arrays)
+
+    rate = arrays["rate"].swapaxes(-1, -2)
+    jrr = arrays["shifted_jrr"].swapaxes(-2, -3)
+    statistics = arrays["gain"].swapaxes(-2, -3) if directed else jrr
+    links, p_values = arrows or pairs, p_value(statistics)
+    _warn_if_too_few(statistics, len(links))
+    squares = {"jrr": _square(jrr[..., 0], pairs, n)}
+    squares["jrci"] = ratio(squares["jrr"], ((rate[..., None] + rate[..., None, :]) / 2) ** 2)
+    if directed:
+        squares["gain"] = _square(statistics[..., 0], links, n)
+    squares["p_value"] = _square(p_values, links, n)
+    squares["q_value"] = _square(_q_values(p_values), links, n)
+
+    result = Result(problem)
+    for name, square in squares.items():
+        result.add(name, square, LEVEL, "source", "target")
+    result.add("recurrence_rate", arrays["rate"], "source", LEVEL)
+    result.add("radius", arrays["radius"], "source", LEVEL)
+    if options.rates is not None:
+        result.add("within_tolerance", within_tolerance(options, arrays["rate"]), "source", LEVEL)
+    add_counts(result, arrays)
+    labels = pd.Index(list(systems), tupleize_cols=False)
+    for axis in ("source", "target"):
+        result.coords |= safe_coords(
+            {axis: xr.Variable(axis, labels, {"long_name": f"{axis} system"})}
+        )
+    return result.dataset("network", directed=directed, **surrogates._asdict())

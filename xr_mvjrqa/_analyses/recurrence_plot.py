@@ -1,0 +1,107 @@
+"""Recurrence matrices, whole or as densities."""
+
+import math
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from .._base.checks import whole_number
+from .._base.settings import check_bytes
+from .._engine.analysis import Analysis
+from .._engine.picture import Density, Points, cell_borders
+from .._labels.diagnosis import diagnose
+from .._labels.netcdf import safe_name
+from .._labels.options import (
+    Channels,
+    Data,
+    Each,
+    Metric,
+    Normalize,
+    Radius,
+    Rates,
+    Ties,
+    Weights,
+    parse_options,
+)
+from .._labels.problem import Problem
+from .._labels.public import PAIR, public
+from .._labels.result import LEVEL, Result
+
+
+@public(PAIR)
+def recurrence_plot(
+    x: Data,
+    y: Data | None = None,
+    rr: Rates = None,
+    *,
+    bins: int | None = None,
+    radius: Each[Radius] | None = None,
+    dim: Hashable = "time",
+    channel: Channels = "channel",
+    embed: Each[int] = 1,
+    delay: Each[int] = 1,
+    normalize: Each[Normalize] = "zscore",
+    metric: Each[Metric] = "euclidean",
+    weights: Each[Weights] = None,
+    theiler: int = 1,
+    ties: Ties = "nearest",
+    tolerance: float | None = None,
+) -> xr.DataArray:
+    """Return the recurrence matrix of one system, or those of two and their joint matrix.
+
+    Parameters
+    ----------
+    y : DataArray or Dataset, optional
+        A second system, on the same time axis.
+    bins : int, optional
+        Give the mean of the matrix in ``bins`` × ``bins`` cells instead, which needs no N × N
+        array. Each cell is labelled by its middle sample, and holds at least one.
+
+    Returns
+    -------
+    DataArray
+        On ``(time_i, time_j)``, named after ``dim``, with ``system`` (x, y, joint) in front if
+        ``y`` is given. The Theiler band and the times without a valid state are blank.
+
+    Examples
+    --------
+    >>> import xarray as xr, xr_mvjrqa
+    >>> x = xr.DataArray([0, 1, 0], dims="time")
+    >>> x.mvjrqa.recurrence_plot(radius=0.5).values.astype(int)
+    array([[0, 0, 1],
+           [0, 0, 0],
+           [1, 0, 0]])
+    """
+    if y is not None and (np.isscalar(y) or isinstance(y, list)):
+        raise TypeError(f"The argument after x is a second system. For a rate, write rr={y!r}.")
+    inputs = {"x": x} if y is None else {"x": x, "y": y}
+    options = parse_options(locals(), systems=list(inputs))
+    options.refuse_split("recurrence plots")
+    axes = [safe_name(f"{dim}_{axis}") for axis in "ij"]
+    name = "recurrence" if bins is None else "recurrence_density"
+    problem = Problem(inputs, options, [name, *axes, *([] if y is None else ["system"])])
+
+    n = problem.n_steps
+    side = n if bins is None else min(whole_number("bins", bins), n)
+    job = Analysis(problem.plan(), False, (Points(n) if bins is None else Density(n, side),))
+    shape = job.outputs["recurrence"][0]
+    check_bytes(
+        f"A recurrence plot of shape {shape}",
+        math.prod(shape) * (1 if bins is None else 8),
+        "Pass bins=1000 for its density in a grid of that size",
+    )
+    arrays = problem.solve(job)
+    diagnose(problem, arrays, can_split=False)
+
+    result = Result(problem)
+    if y is None:
+        result.add(name, arrays["recurrence"][..., 0, :, :, :], LEVEL, *axes)
+    else:
+        result.add(name, arrays["recurrence"], "system", LEVEL, *axes)
+        result.add_coord("system", np.array(["x", "y", "joint"]))
+    borders = cell_borders(n, side)
+    for axis in axes:
+        result.add_times(axis, axis, (borders[:-1] + borders[1:]) // 2)
+    plot = xr.DataArray(result.variables[name], result.coords, name=name)
+    return plot.assign_attrs(result.attrs("recurrence_plot", bins=None if bins is None else side))

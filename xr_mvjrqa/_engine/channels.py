@@ -1,0 +1,62 @@
+"""Turns arrays of any type and layout into float64 channels, with NaN for what is missing."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+_NUMBERS = {"floating", "integer", "mixed-integer-float", "decimal"}
+_LABELS = {"string", "bytes", "boolean", "empty"}
+
+
+def holds_numbers(values: np.ndarray, name: str) -> bool:
+    """Whether an array of Python objects holds numbers, as opposed to labels."""
+    flat = values.ravel()
+    kind = pd.api.types.infer_dtype(flat[~pd.isna(flat)])
+    if kind not in _NUMBERS | _LABELS:
+        raise ValueError(
+            f"{name} holds Python objects that are neither all real numbers nor all labels "
+            f"({kind}). Convert it with .astype(float) or .astype(str), or put numbers and "
+            "categories in separate variables of a Dataset."
+        )
+    return kind in _NUMBERS
+
+
+def _codes(labels: np.ndarray, name: str) -> np.ndarray:
+    if labels.dtype == object and holds_numbers(labels, name):
+        raise ValueError(
+            f"{name} is a lazy array of Python objects, so it was taken for categories, but it "
+            "holds numbers. Convert it with .astype(float), or with .astype(str) for categories."
+        )
+    codes = pd.factorize(labels.astype(object).ravel())[0].reshape(labels.shape)
+    return np.where(codes < 0, np.nan, codes)
+
+
+def as_channels(parts: Sequence[np.ndarray], name: str) -> np.ndarray:
+    """Join (recording, time, ...) arrays as one read-only (recording, time, channel) array."""
+    columns = []
+    for part in parts:
+        numbers = part if part.dtype.kind in "biuf" else _codes(part, name)
+        shape = (*part.shape[:2], math.prod(part.shape[2:]))
+        columns.append(np.require(numbers, np.float64, "CAE").reshape(shape))
+    samples = columns[0].view() if len(columns) == 1 else np.concatenate(columns, axis=2)
+    # Numba would compile each kernel a second time if it met both kinds.
+    samples.flags.writeable = False
+    return samples
+
+
+def infinite_values(name: str) -> ValueError:
+    return ValueError(
+        f"{name} holds infinite values. If they mark missing samples, make them NaN: "
+        "data.where(np.isfinite(data))."
+    )
+
+
+def overlap(samples: np.ndarray, skipped: np.ndarray, dropped: np.ndarray) -> np.ndarray:
+    """Each recording from its step ``skipped`` on, less ``dropped`` steps in all; NaN after."""
+    result = np.full(samples.shape, np.nan)
+    for g, length in enumerate(samples.shape[1] - dropped):
+        result[g, :length] = samples[g, skipped[g] : skipped[g] + length]
+    result.flags.writeable = False
+    return result

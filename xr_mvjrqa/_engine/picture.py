@@ -1,0 +1,94 @@
+"""Recurrence plots: every pair, or the density in a grid of cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._kernels.lanes import LANES
+from .._kernels.strips import add_to_cells
+from .steps import Band
+from .timeline import Outputs, Timeline, band_rows, strips
+
+# The first row, and the rows from there on.
+_Pieces = list[tuple[int, np.ndarray]]
+
+
+def cell_borders(n_steps: int, bins: int) -> np.ndarray:
+    """The first step of each cell, and the end of the last."""
+    return np.arange(bins + 1) * n_steps // bins
+
+
+def _on_diagonal(timeline: Timeline) -> np.ndarray:
+    """The steps that are counted with themselves."""
+    return timeline.first + np.flatnonzero(timeline.valid & (timeline.theiler == 0))
+
+
+class _Picture:
+    def passes(self) -> float:
+        return 3
+
+    def merge(self, parts: list[_Pieces]) -> _Pieces:
+        return [piece for part in parts for piece in part]
+
+
+@dataclass(frozen=True)
+class Points(_Picture):
+    n_steps: int
+
+    def outputs(self, n_systems: int, n_levels: int) -> Outputs:
+        return {"recurrence": ((2 * n_systems - 1, n_levels, self.n_steps, self.n_steps), False)}
+
+    def work(self, timeline: Timeline, band: Band) -> _Pieces:
+        return list(strips(timeline, band_rows(timeline, band)))
+
+    def finish(self, timeline: Timeline, total: _Pieces) -> dict[str, np.ndarray]:
+        plot = np.zeros((*total[0][1].shape[:2], self.n_steps, self.n_steps), bool)
+        first, length = timeline.first, timeline.valid.size
+        inner = plot[..., first : first + length, first : first + length]
+        for row, strip in total:
+            packed = strip[..., : length - row, row // LANES :].astype("<u8").view(np.uint8)
+            points = np.unpackbits(packed, axis=-1, count=length - row, bitorder="little")
+            rows = slice(row, row + points.shape[-2])
+            inner[..., rows, row:] = points
+            inner[..., row:, rows] |= points.view(bool).swapaxes(-1, -2)
+        steps = _on_diagonal(timeline)
+        plot[..., steps, steps] = True
+        return {"recurrence": plot}
+
+
+@dataclass(frozen=True)
+class Density(_Picture):
+    n_steps: int
+    bins: int
+
+    def outputs(self, n_systems: int, n_levels: int) -> Outputs:
+        return {"recurrence": ((2 * n_systems - 1, n_levels, self.bins, self.bins), np.nan)}
+
+    def _cell_of(self, steps: np.ndarray) -> np.ndarray:
+        return cell_borders(self.n_steps, self.bins)[1:-1].searchsorted(steps, "right")
+
+    def work(self, timeline: Timeline, band: Band) -> _Pieces:
+        rows = band_rows(timeline, band)
+        if not rows:
+            return []
+        cell_of = self._cell_of(timeline.first + np.arange(timeline.layouts[0].times.size))
+        ends = cell_borders(self.n_steps, self.bins)[1:] - timeline.first
+        top, bottom = cell_of[rows.start * LANES], cell_of[rows.stop * LANES - 1]
+        matrices = (2 * len(timeline.layouts) - 1, timeline.edges.shape[1])
+        cells = np.zeros((*matrices, bottom - top + 1, self.bins), np.int64)
+        for row, strip in strips(timeline, rows):
+            for m in np.ndindex(matrices):
+                add_to_cells(strip[m], row, cell_of, ends, cells[m][cell_of[row] - top :])
+        return [(top, cells)]
+
+    def finish(self, timeline: Timeline, total: _Pieces) -> dict[str, np.ndarray]:
+        counts = np.zeros((*total[0][1].shape[:2], self.bins, self.bins))
+        for top, cells in total:
+            counts[..., top : top + cells.shape[-2], :] += cells
+        counts = counts + counts.swapaxes(-1, -2)
+        each = np.arange(self.bins)
+        on_diagonal = np.bincount(self._cell_of(_on_diagonal(timeline)), minlength=self.bins)
+        counts[..., each, each] += on_diagonal
+        sizes = np.diff(cell_borders(self.n_steps, self.bins))
+        counts /= np.outer(sizes, sizes)
+        return {"recurrence": counts}

@@ -1,0 +1,109 @@
+"""The rule that turns a target rate, or a radius, into a threshold.
+
+Thresholds are an array (recording, level, column), with a level for each rate. Keys up to LOWER
+recur, and those from there up to UPPER recur with the weight SHARE.
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .states import States
+
+RADIUS, LOWER, UPPER, SHARE, RECURRENT = range(5)
+N_COLUMNS = 5
+
+# An edge that no key is at or below.
+NOTHING = -np.finfo(float).smallest_subnormal
+
+
+class Target(NamedTuple):
+    rates: np.ndarray | None  # None for fixed radii
+    split: bool
+    radius: np.ndarray | None = None  # (recording,)
+
+    @property
+    def n_levels(self) -> int:
+        return 1 if self.rates is None else self.rates.size
+
+
+class Knowledge(Protocol):
+    """What is known of the unordered pairs' keys. Questions are (recording, level) arrays.
+
+    The answer is NaN where it is not known, and where the question is NaN.
+    """
+
+    def key_at(self, rank: np.ndarray) -> np.ndarray: ...
+
+    def count_upto(self, edge: np.ndarray) -> np.ndarray: ...
+
+
+def _nth_ordered(wanted: np.ndarray) -> np.ndarray:
+    return np.maximum(np.ceil(wanted * (1 - 1e-14) - 1e-9), 1)
+
+
+def wanted_ranks(states: States, rates: np.ndarray) -> np.ndarray:
+    """Each rate's rank among the unordered pairs; below 1 if self-pairs alone reach it."""
+    clock = states.clock
+    return np.ceil((_nth_ordered(rates * clock.n_pairs[:, None]) - clock.n_self[:, None]) / 2)
+
+
+def upper_edge(states: States, radius: np.ndarray) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        return states.to_key(radius + states.eta[:, None])
+
+
+def settle(states: States, target: Target, known: Knowledge) -> np.ndarray:
+    """The thresholds, with a RECURRENT of NaN where more must be known, or nothing is counted."""
+    n_self, n_pairs = states.clock.n_self[:, None], states.clock.n_pairs[:, None]
+    usable = np.where(n_pairs > 0, 1.0, np.nan)
+
+    def distance_at(rank: np.ndarray) -> np.ndarray:
+        key = known.key_at(np.where(rank < 1, np.nan, rank))
+        return states.to_distance(np.where(rank < 1, 0.0, key))
+
+    def ordered_upto(edge: np.ndarray) -> np.ndarray:
+        return np.where(edge < 0, 0.0, 2 * known.count_upto(edge) + n_self)
+
+    def all_or_none(radius: np.ndarray) -> np.ndarray:
+        edge = upper_edge(states, radius)
+        return np.stack([radius, edge, edge, np.ones_like(edge), ordered_upto(edge)], axis=-1)
+
+    if target.rates is None:
+        assert target.radius is not None
+        return all_or_none(target.radius[:, None] * usable)
+
+    wanted = target.rates * n_pairs
+    radius = distance_at(wanted_ranks(states, target.rates) * usable)
+    thresholds = all_or_none(radius)
+    lower = np.nextafter(states.to_key(np.maximum(radius - states.eta[:, None], 0)), -np.inf)
+    below, upto = ordered_upto(lower), thresholds[..., RECURRENT]
+    unknown = np.isnan(below + upto)
+    if target.split:
+        thresholds[..., LOWER] = lower
+        thresholds[..., SHARE] = np.minimum((wanted - below) / (upto - below), 1)
+        thresholds[..., RECURRENT] = wanted
+    else:
+        step_down = (below > 0) & (wanted - below < upto - wanted - 1e-6)
+        if step_down.any():
+            rank = np.where(step_down, (below - n_self) / 2, np.nan)
+            thresholds[step_down] = all_or_none(distance_at(rank))[step_down]
+    thresholds[unknown, RECURRENT] = np.nan
+    return thresholds
+
+
+def plane_edges(thresholds: np.ndarray, split: bool) -> np.ndarray:
+    """The (recording, level, plane) edges whose bit planes add up to the weighted matrix."""
+    return thresholds[..., LOWER if split else UPPER : UPPER + 1]
+
+
+def plane_weights(thresholds: np.ndarray, split: bool) -> np.ndarray:
+    """What each plane of `plane_edges` counts."""
+    share = thresholds[..., SHARE]
+    return np.stack([1 - share, share], axis=-1) if split else share[..., None]
+
+
+def flat_edges(thresholds: np.ndarray, split: bool) -> np.ndarray:
+    """`plane_edges` as (recording, level × plane), with nothing below an absent threshold."""
+    edges = plane_edges(thresholds, split).reshape(len(thresholds), -1)
+    return np.where(np.isnan(edges), NOTHING, edges)

@@ -1,0 +1,79 @@
+"""Shares the upper triangle's tiles among bands, in batches that fit the cache."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._kernels.lanes import LANES
+from .._kernels.tiles import counted_pairs, near_tiles
+from .layout import Layout
+from .steps import Band
+
+# Leaves along the side of one block of inner products: 512 × 512 pairs.
+BLOCK = 8
+# A batch has this many tiles for each plane of bits: 2 MiB.
+_BATCH = 4096
+_LISTED_AT_ONCE = 2**19
+
+
+def _with_margin(reach: float) -> float:
+    return reach * (1 + 1e-9)
+
+
+def tiles_of_rows(layout: Layout, row_leaves: np.ndarray, reach: float) -> np.ndarray:
+    """The (row leaf, column leaf) of every tile that may hold a key up to ``reach``."""
+    tiles = np.empty((int((layout.n_leaves - row_leaves).sum()) + 1, 2), np.int64)
+    _, steps, norm, _, _ = layout.states
+    reach = _with_margin(reach)
+    return tiles[: near_tiles(layout.boxes, steps, norm, reach, row_leaves, layout.n_leaves, tiles)]
+
+
+def rectangle(rows: range, columns: range) -> np.ndarray:
+    """The upper triangle's tiles within some rows and columns of leaves."""
+    tiles = np.empty((len(rows), len(columns), 2), np.int64)
+    tiles[..., 0] = np.arange(rows.start, rows.stop)[:, None]
+    tiles[..., 1] = np.arange(columns.start, columns.stop)
+    tiles = tiles.reshape(-1, 2)
+    return tiles if rows.stop <= columns.start + 1 else tiles[tiles[:, 0] <= tiles[:, 1]]
+
+
+def blocks(n_leaves: int, band: Band) -> Iterator[np.ndarray]:
+    """A band's square blocks of tiles."""
+    side = BLOCK if n_leaves**2 >= 4 * band.total * BLOCK**2 else BLOCK // 2
+    n = -(-n_leaves // side)
+    dealt = 0
+    # Those on the diagonal cost half, so they are dealt last.
+    for offset in reversed(range(n)):
+        for i in range((band.number - dealt) % band.total, n - offset, band.total):
+            j = i + offset
+            yield rectangle(
+                range(i * side, min((i + 1) * side, n_leaves)),
+                range(j * side, min((j + 1) * side, n_leaves)),
+            )
+        dealt += n - offset
+
+
+def band_tiles(layout: Layout, reach: float, band: Band, planes: int = 1) -> Iterator[np.ndarray]:
+    """Batches of the band's tiles that may hold a key up to ``reach``."""
+    if layout.features:
+        yield from blocks(layout.n_leaves, band)
+        return
+    # Rows go out in whole blocks, in case a second system multiplies the same tiles.
+    leaves = np.arange(layout.n_leaves)
+    together = BLOCK if layout.n_leaves >= 4 * BLOCK * band.total else 1
+    rows = leaves[leaves // together % band.total == band.number]
+    at_once = BLOCK * max(_LISTED_AT_ONCE // BLOCK // layout.n_leaves, 1)
+    size = max(_BATCH // planes, BLOCK**2)
+    for start in range(0, rows.size, at_once):
+        tiles = tiles_of_rows(layout, rows[start : start + at_once], reach)
+        for first in range(0, len(tiles), size):
+            yield tiles[first : first + size]
+
+
+def counted(layout: Layout, tiles: np.ndarray, reach: float = np.inf) -> np.ndarray:
+    """The (recording, tile, row) bits of the counted pairs, less some that are beyond reach."""
+    mask = np.empty((len(layout.times), len(tiles), LANES), np.uint64)
+    _, steps, norm, _, clock = layout.states
+    leaves, boxes, reach = layout.leaves, layout.boxes, _with_margin(reach)
+    counted_pairs(leaves, boxes, steps, norm, reach, layout.times, clock.theiler, tiles, mask)
+    return mask

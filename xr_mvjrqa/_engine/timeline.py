@@ -1,0 +1,89 @@
+"""One thresholded recording on its own time axis, for measures that depend on the order."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from .._kernels.lanes import LANES
+from .layout import Layout, timeline_layout
+from .states import States
+from .steps import Band
+from .thresholds import RECURRENT, flat_edges, plane_weights
+from .tiles import BLOCK, counted, tiles_of_rows
+from .walk import mark
+
+# The shape after the recordings' own, and the value for a recording without pairs.
+Outputs = dict[str, tuple[tuple[int, ...], Any]]
+
+
+class Timeline(NamedTuple):
+    """Position 0 is the first valid time, and the last position the last valid time."""
+
+    layouts: tuple[Layout, ...]
+    edges: np.ndarray  # (system, level × plane)
+    weights: np.ndarray  # (system, level, plane)
+    rates: np.ndarray  # (system, level)
+    valid: np.ndarray  # (position,)
+    first: int
+    theiler: int
+
+
+class Reader(Protocol):
+    """Derives more outputs from a timeline, band by band."""
+
+    def outputs(self, n_systems: int, n_levels: int) -> Outputs: ...
+
+    def passes(self) -> float:
+        """About how many counting passes over a narrow system it costs, for each level."""
+
+    def work(self, timeline: Timeline, band: Band) -> Any: ...
+
+    def merge(self, parts: list[Any]) -> Any: ...
+
+    def finish(self, timeline: Timeline, total: Any) -> dict[str, np.ndarray]: ...
+
+
+def make_timeline(
+    systems: Sequence[States], thresholds: np.ndarray, split: bool
+) -> Timeline | None:
+    """From one recording's states and (system, level, column) thresholds; None without pairs."""
+    if np.isnan(thresholds[..., RECURRENT]).any():
+        return None
+    clock = systems[0].clock
+    times = clock.times[0, : clock.n_states[0]]
+    first, length = int(times[0]), int(times[-1] - times[0]) + 1
+    layouts = tuple(timeline_layout(states, first, length) for states in systems)
+    valid = ~np.isnan(layouts[0].times[0, :length])
+    edges, weights = flat_edges(thresholds, split), plane_weights(thresholds, split)
+    rates = thresholds[..., RECURRENT] / clock.n_pairs[0]
+    return Timeline(layouts, edges, weights, rates, valid, first, clock.theiler)
+
+
+def band_rows(timeline: Timeline, band: Band) -> range:
+    """A band's consecutive leaves of rows, with an equal share of the upper triangle."""
+    n = timeline.layouts[0].n_leaves
+    start, stop = (round(n * (1 - (1 - (band.number + k) / band.total) ** 0.5)) for k in (0, 1))
+    return range(start, stop)
+
+
+def strips(timeline: Timeline, rows: range) -> Iterator[tuple[int, np.ndarray]]:
+    """The first row and (matrix, level, row, word) bits of strips above the main diagonal.
+
+    Two systems are followed by their joint matrix. The last word of each row is blank.
+    """
+    layouts, n_leaves = timeline.layouts, timeline.layouts[0].n_leaves
+    shape = (2 * len(layouts) - 1, timeline.edges.shape[1])
+    tall = any(layout.features for layout in layouts) or n_leaves * shape[1] <= 1024
+    start = rows.start
+    while start < rows.stop:
+        stop = min((start // BLOCK + 1) * BLOCK if tall else start + 1, rows.stop)
+        strip = np.zeros((*shape, stop - start, LANES, n_leaves + 1), np.uint64)
+        for k, (layout, edges) in enumerate(zip(layouts, timeline.edges, strict=True)):
+            tiles = tiles_of_rows(layout, np.arange(start, stop), edges.max())
+            bits = mark(layout, tiles, counted(layout, tiles, edges.max()), edges[None])[0]
+            strip[k].swapaxes(2, 3)[:, tiles[:, 0] - start, tiles[:, 1]] = bits
+        if len(layouts) == 2:
+            np.bitwise_and(strip[0], strip[1], out=strip[2])
+        yield start * LANES, strip.reshape(*shape, -1, n_leaves + 1)
+        start = stop

@@ -1,0 +1,79 @@
+"""The dimensions over which recordings broadcast, and the coordinates that go with them."""
+
+from collections.abc import Collection, Hashable, Mapping
+
+import xarray as xr
+
+from .netcdf import safe_coords
+from .options import Data
+
+
+def _disagreement(dim: Hashable, first: str, second: str, what: str) -> ValueError:
+    return ValueError(
+        f"{first} and {second} disagree along {dim!r}: {what}. Select the same labels in the same "
+        f"order in both, as xr.align does. If {dim!r} holds channels, name it in channel=; to "
+        "pair each with each, rename it in one of them."
+    )
+
+
+def broadcast_sizes(
+    inputs: Mapping[str, Data], dims: Mapping[str, Collection[Hashable]]
+) -> dict[Hashable, int]:
+    """The sizes of each input's ``dims``, which must agree in length and labels."""
+    sizes: dict[Hashable, int] = {}
+    sized_by: dict[Hashable, str] = {}
+    labelled_by: dict[Hashable, str] = {}
+    for name, data in inputs.items():
+        for dim in dims[name]:
+            size = data.sizes[dim]
+            if sizes.setdefault(dim, size) != size:
+                raise _disagreement(dim, sized_by[dim], name, f"sizes {sizes[dim]} and {size}")
+            sized_by.setdefault(dim, name)
+            if dim not in data.xindexes:
+                continue
+            first = labelled_by.setdefault(dim, name)
+            expected, found = inputs[first].indexes[dim], data.indexes[dim]
+            if not expected.equals(found):
+                pairs = zip(expected.tolist(), found.tolist(), strict=True)
+                for at, (a, b) in enumerate(pairs):
+                    if a != b and (a == a or b == b):
+                        what = f"labels {a!r} and {b!r} at position {at}"
+                        raise _disagreement(dim, first, name, what)
+    return sizes
+
+
+def _same(a: xr.Variable, b: xr.Variable) -> bool:
+    if a.chunks is None and b.chunks is None:
+        return set(a.dims) == set(b.dims) and a.equals(b.transpose(*a.dims))
+    return getattr(a.data, "name", 0) == getattr(b.data, "name", 1)
+
+
+def broadcast_coords(
+    inputs: Mapping[str, Data], dims: Collection[Hashable], taken: Collection[Hashable]
+) -> dict[Hashable, xr.Variable]:
+    """The inputs' coordinates over ``dims``, ready for NetCDF.
+
+    One on which the inputs disagree, or whose name is taken, gets each input's name as a suffix.
+    """
+    offers: dict[Hashable, dict[str, xr.Variable]] = {}
+    for name, data in inputs.items():
+        kept = {k: v for k, v in data.coords.variables.items() if all(d in dims for d in v.dims)}
+        for key, variable in safe_coords(kept).items() if kept else ():
+            offers.setdefault(key, {})[name] = variable
+
+    coords = {}
+    for key, offered in offers.items():
+        indexes = [variable for variable in offered.values() if variable.dims == (key,)]
+        first, *others = offered.values()
+        if indexes:
+            coords[key] = indexes[0]
+            offered = {name: v for name, v in offered.items() if v.dims != (key,)}
+        elif key not in taken and key not in dims and all(_same(first, v) for v in others):
+            coords[key] = first
+            continue
+        for name, variable in offered.items():
+            renamed = f"{key}_{name}"
+            while renamed in taken or renamed in offers or renamed in dims:
+                renamed += "_"
+            coords |= safe_coords({renamed: variable})
+    return coords

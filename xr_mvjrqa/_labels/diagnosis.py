@@ -1,0 +1,66 @@
+"""Warns of what the data did to a computed result. Tasks may run anywhere, so they never do."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._base.warn import MissingDataWarning, ToleranceWarning, warn
+from .options import Options
+from .problem import Problem
+
+
+def within_tolerance(options: Options, rate: Any) -> Any:
+    """For (..., level) achieved rates."""
+    return abs(rate - options.rates) <= options.tolerances + 1e-12
+
+
+def _warn_of_missed_rates(problem: Problem, rate: np.ndarray, can_split: bool) -> None:
+    options = problem.options
+    assert options.rates is not None
+    missed = ~within_tolerance(options, rate) & ~np.isnan(rate)
+    if not missed.any():
+        return
+    worst = np.unravel_index(np.where(missed, abs(rate - options.rates), 0).argmax(), rate.shape)
+    results, system, level = missed.any(axis=-2), problem.systems[worst[-2]], worst[-1]
+    split = 'ties="split" meets the target exactly'
+    warn(
+        f"{results.sum():,} of {results.size:,} results miss the target recurrence rate by more "
+        f"than the tolerance; the furthest is {system.name} with {rate[worst]:.6g} for a target "
+        f"of {options.rates[level]:g} (tolerance {options.tolerances[level]:g}). Tied distances, "
+        f"or too few pairs, make the target unattainable. "
+        + (f"{split}." if can_split else f"Try a higher rr; {split}, but only for counts."),
+        ToleranceWarning,
+    )
+
+
+def _warn_of_missing_data(problem: Problem, arrays: Mapping[str, np.ndarray]) -> None:
+    empty, lost = arrays["n_pairs"] == 0, arrays["lost"]
+    thinned = (lost > 0.5) & ~empty
+    if not (empty | thinned).any():
+        return
+    channel = int(np.bincount(arrays["culprit"][empty | thinned]).argmax())
+    for system in problem.systems:
+        if channel < system.categorical.size:
+            break
+        channel -= system.categorical.size
+    facts = []
+    if empty.any():
+        facts.append(f"{empty.sum():,} had no pairs left and gave NaN")
+    if thinned.any():
+        facts.append(
+            f"{thinned.sum():,} lost over half of their steps (up to {lost[thinned].max():.0%})"
+        )
+    warn(
+        f"Missing values: of {empty.size:,} recordings, {' and '.join(facts)}; see n_states. "
+        f"Most to blame is {system.describe_channel(channel)}. A step is used only if no channel "
+        "is missing in it, so dropping a patchy channel brings steps back.",
+        MissingDataWarning,
+    )
+
+
+def diagnose(problem: Problem, arrays: Mapping[str, Any], can_split: bool = True) -> None:
+    if isinstance(arrays["rate"], np.ndarray):
+        _warn_of_missing_data(problem, arrays)
+        if problem.options.rates is not None:
+            _warn_of_missed_rates(problem, arrays["rate"], can_split and not problem.options.lines)

@@ -1,0 +1,184 @@
+"""The options that all analyses share, checked once."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from .._base.checks import flag, one_of, real_number, whole_number
+from .._base.settings import MAX_RATES, check_count
+from .._engine.states import NORMS
+
+_T = TypeVar("_T")
+Each: TypeAlias = _T | tuple[_T, _T]
+Data: TypeAlias = xr.DataArray | xr.Dataset
+Rates: TypeAlias = float | Sequence[float] | np.ndarray | None
+Radius: TypeAlias = float | xr.DataArray
+Channels: TypeAlias = Hashable | Sequence[Hashable] | None
+Normalize: TypeAlias = Literal["zscore", "minmax"] | None
+Metric: TypeAlias = Literal["euclidean", "manhattan", "chebyshev", "hamming"]
+Weights: TypeAlias = xr.DataArray | None
+Ties: TypeAlias = Literal["nearest", "split"]
+
+
+@dataclass(frozen=True)
+class SystemOptions:
+    radius: Radius | None
+    embed: int
+    delay: int
+    normalize: Normalize
+    metric: Metric
+    weights: Weights
+
+
+@dataclass(frozen=True)
+class Options:
+    rates: np.ndarray | None  # None with a fixed radius
+    sweeps_rates: bool
+    dim: Hashable
+    channel: tuple[Hashable, ...]
+    systems: tuple[SystemOptions, ...]
+    shares_weights: bool  # one array, for whichever systems have its dimensions
+    theiler: int
+    ties: Ties
+    tolerance: float | None
+    lines: bool
+    min_line: int
+
+    @property
+    def split(self) -> bool:
+        return self.ties == "split" and self.rates is not None
+
+    @property
+    def rate_labels(self) -> np.ndarray:
+        assert self.rates is not None
+        return np.array([float(f"{rate:.12g}") for rate in self.rates])
+
+    @property
+    def tolerances(self) -> np.ndarray:
+        assert self.rates is not None
+        if self.tolerance is None:
+            return np.minimum(0.005, self.rates / 4)
+        return np.full(self.rates.size, self.tolerance)
+
+    def refuse_split(self, what: str) -> None:
+        if self.split:
+            raise ValueError(
+                f'ties="split" gives pairs fractional weights, so it cannot be combined with '
+                f'{what}. Use ties="nearest".'
+            )
+
+
+def _rates(rr: Any) -> np.ndarray:
+    if isinstance(rr, Iterable) and hasattr(rr, "__len__") and getattr(rr, "ndim", 1):
+        check_count("rates", len(rr), MAX_RATES, "Split them over several calls")
+    rates = np.asarray(rr)
+    if rates.dtype.kind not in "iuf" or rates.ndim > 1:
+        raise TypeError(f"rr must be a fraction such as 0.02, or a list of them, not {rr!r}.")
+    if not rates.size:
+        raise ValueError("rr is empty. Give at least one rate, such as rr=[0.02].")
+    # Through text, a float32 0.02 stays 0.02.
+    rates = np.atleast_1d(rates.astype(str).astype(float))
+    for rate in rates:
+        if not 0 < rate < 1:
+            hint = f" For {rate:g}%, write {rate / 100:g}." if 1 <= rate < 100 else ""
+            raise ValueError(f"rr is a fraction between 0 and 1, not {rate:g}.{hint}")
+    if len({f"{rate:.12g}" for rate in rates}) < rates.size:
+        raise ValueError("rr lists the same rate twice. Give each rate once.")
+    return rates
+
+
+def _each(name: str, value: Any, systems: Sequence[Hashable], by_name: bool) -> list[Any]:
+    """One value for each system."""
+    if by_name and isinstance(value, dict):
+        if set(value) != set(systems):
+            raise ValueError(f"A dict for {name} needs exactly the keys {list(systems)}.")
+        return [value[system] for system in systems]
+    paired = len(systems) == 2 and not by_name
+    if paired and isinstance(value, tuple) and len(value) == 2:
+        return list(value)
+    if name == "weights" and isinstance(value, list | np.ndarray):
+        _weights(value)
+    if isinstance(value, tuple | list | range) or (isinstance(value, np.ndarray) and value.ndim):
+        other = ", or a dict by system" if by_name else ", or an (x, y) tuple" if paired else ""
+        sweep = "pass a DataArray of radii" if name == "radius" else "call once for each"
+        raise TypeError(
+            f"{name} takes one value{other}, not {value!r}. To sweep over values, {sweep}."
+        )
+    return [value] * len(systems)
+
+
+def _radius(value: Any) -> Radius:
+    if not isinstance(value, xr.DataArray):
+        return real_number("radius", value)
+    if value.dtype.kind not in "iuf":
+        raise TypeError(f"radius must hold numbers, not {value.dtype}.")
+    return value
+
+
+def _weights(value: Any) -> Weights:
+    if value is None or (isinstance(value, xr.DataArray) and value.dtype.kind in "biuf"):
+        return value
+    raise TypeError(
+        "weights must be a DataArray of numbers over channel dimensions, such as "
+        f'xr.DataArray(values, dims="channel"), not {type(value).__name__}.'
+    )
+
+
+def channel_dims(channel: Any, dim: Hashable) -> tuple[Hashable, ...]:
+    """The names of the dimensions that make up a state."""
+    if not isinstance(dim, Hashable) or isinstance(dim, tuple | int):
+        raise TypeError(f'dim must be the name of one dimension, such as "time", not {dim!r}.')
+    if channel is None:
+        return ()
+    names = list(channel) if isinstance(channel, list | tuple | set) else [channel]
+    if dim in names and dim != "channel":
+        raise ValueError(f"{dim!r} is the time dimension, so it cannot be in channel= too.")
+    return tuple(name for name in dict.fromkeys([*names, "channel"]) if name != dim)
+
+
+def parse_options(
+    arguments: Mapping[str, Any],
+    systems: Sequence[Hashable] = ("x", "y"),
+    default_rr: float = 0.02,
+    by_name: bool = False,
+) -> Options:
+    """Check a public call's arguments; an option that the call lacks is off."""
+    rr, radius, tolerance = arguments["rr"], arguments["radius"], arguments.get("tolerance")
+    if rr is not None and radius is not None:
+        raise ValueError("Give either rr (a fixed rate) or radius (a fixed radius), not both.")
+    fields = ("radius", "embed", "delay", "normalize", "metric", "weights")
+    values = [_each(name, arguments[name], systems, by_name) for name in fields]
+    options = Options(
+        rates=_rates(default_rr if rr is None else rr) if radius is None else None,
+        sweeps_rates=np.ndim(rr) == 1,
+        dim=arguments["dim"],
+        channel=channel_dims(arguments["channel"], arguments["dim"]),
+        systems=tuple(
+            SystemOptions(
+                None if radius is None else _radius(own_radius),
+                whole_number("embed", embed),
+                whole_number("delay", delay),
+                one_of("normalize", normalize, ("zscore", "minmax", None)),
+                one_of("metric", metric, tuple(NORMS)),
+                _weights(weights),
+            )
+            for own_radius, embed, delay, normalize, metric, weights in zip(*values, strict=True)
+        ),
+        shares_weights=isinstance(arguments["weights"], xr.DataArray),
+        theiler=whole_number("theiler", arguments["theiler"], 0),
+        ties=one_of("ties", arguments["ties"], ("nearest", "split")),
+        tolerance=None if tolerance is None else real_number("tolerance", tolerance),
+        lines=flag("lines", arguments.get("lines", False)),
+        min_line=whole_number("min_line", arguments.get("min_line", 2)),
+    )
+    if options.tolerance is not None and options.tolerance > 1:
+        raise ValueError(
+            f"tolerance is a fraction, like rr. For {tolerance:g} percentage points, "
+            f"write {tolerance / 100:g}."
+        )
+    if options.lines:
+        options.refuse_split("lines=True")
+    return options

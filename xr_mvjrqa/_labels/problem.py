@@ -1,0 +1,205 @@
+"""Labelled input, checked and taken apart into what the engine needs."""
+
+import math
+from collections.abc import Collection, Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask import is_dask_collection
+
+from .._base.settings import check_bytes
+from .._engine.analysis import Analysis, Job
+from .._engine.channels import infinite_values
+from .._engine.recordings import Plan, checked_radius, checked_weights, is_samples
+from .._engine.states import Recipe
+from .._engine.thresholds import Target
+from .._schedule.blocks import Windows
+from .._schedule.run import check_outputs, run
+from .broadcast import broadcast_coords, broadcast_sizes
+from .netcdf import safe_name
+from .options import Data, Options
+from .systems import channel_weights, check_inputs, has_dims_of, read_system
+from .time_axis import shared_time, warn_of_irregular_steps
+from .variables import COMMON
+
+# Work that takes longer than this is first checked for infinities.
+_PATIENT_SECONDS = 1.0
+
+
+class Problem:
+    """Systems on one time axis, broadcast against each other.
+
+    ``needed`` are the names that the result will use. ``steps_matter_for`` names the analysis if
+    it counts in time steps.
+    """
+
+    def __init__(
+        self,
+        inputs: Mapping[str, Data],
+        options: Options,
+        needed: Collection[Hashable],
+        steps_matter_for: str | None = None,
+    ) -> None:
+        dim, self.options = options.dim, options
+        check_inputs(inputs, dim, options.channel)
+        self.systems = [read_system(*item, dim, options.channel) for item in inputs.items()]
+        self.n_steps = self.systems[0].data.sizes[dim]
+        self.time = shared_time(inputs, dim)
+        self._read_broadcast_dims(inputs, {*needed, *COMMON})
+        self._weights = self._read_weights()
+        if steps_matter_for or options.lines:
+            warn_of_irregular_steps(self.time, dim, steps_matter_for or "line measures")
+        elif options.theiler > 1 or any(system.embed > 1 for system in options.systems):
+            warn_of_irregular_steps(self.time, dim, "embedding and the Theiler window")
+
+    def _read_broadcast_dims(self, inputs: Mapping[str, Data], needed: set[Hashable]) -> None:
+        options = self.options
+        core = {options.dim, *options.channel}
+        dims: dict[str, Collection[Hashable]] = {
+            s.name: dict.fromkeys(d for f in s.fields for d in f.variable.dims if d not in core)
+            for s in self.systems
+        }
+        radii: dict[str, Data] = {}
+        for system, own in zip(self.systems, options.systems, strict=True):
+            if isinstance(own.radius, xr.DataArray):
+                if clash := [d for d in own.radius.dims if d in core]:
+                    raise ValueError(
+                        f"radius may vary over broadcast dimensions only, not over {clash[0]!r}."
+                    )
+                name = f"the radius of {system.name}"
+                radii[name], dims[name] = own.radius.reset_coords(drop=True), own.radius.dims
+        self.sizes = broadcast_sizes({**inputs, **radii}, dims)
+        if options.rates is not None:
+            needed = needed | {"rr"}
+        for dim in self.sizes:
+            if safe_name(dim) in needed:
+                raise ValueError(
+                    f"The input has a dimension {dim!r}, and the result needs that name. Rename "
+                    f"it, as in .rename({{{dim!r}: '{dim}_in'}})."
+                )
+        self.coords = broadcast_coords({**inputs, **radii}, self.sizes, needed)
+
+    def _read_weights(self) -> list[Any]:
+        """Each system's weight for each channel, or None."""
+        pairs = list(zip(self.systems, self.options.systems, strict=True))
+        applies = [own.weights is not None and has_dims_of(s, own.weights) for s, own in pairs]
+        found = []
+        for (system, own), fits in zip(pairs, applies, strict=True):
+            if own.weights is None or (not fits and self.options.shares_weights and any(applies)):
+                found.append(None)
+                continue
+            if not fits:
+                raise ValueError(
+                    f"The weights lie over {own.weights.dims}, which are not channel dimensions "
+                    f"of {system.name}. Name them in channel=, or drop them from the weights."
+                )
+            weights = channel_weights(system, own.weights)
+            found.append(weights if is_dask_collection(weights) else checked_weights(weights))
+        return found
+
+    def check_length(self, n_steps: int, what: str) -> None:
+        options = self.options
+        reach = max((own.embed - 1) * own.delay for own in options.systems)
+        needed = reach + max(options.theiler, 1) + 1
+        if n_steps < needed:
+            longest = max(options.systems, key=lambda own: (own.embed - 1) * own.delay)
+            embedding = f" with embed={longest.embed} and delay={longest.delay}" if reach else ""
+            raise ValueError(
+                f"{what} has {n_steps} samples, but theiler={options.theiler}{embedding} needs "
+                f"at least {needed}. Use smaller values, or more samples."
+            )
+
+    def plan(self, n_steps: int | None = None) -> Plan:
+        """The engine's plan, for the whole time axis or for windows of ``n_steps``."""
+        options, recipes = self.options, []
+        self.check_length(self.n_steps, f"The dimension {options.dim!r}")
+        n_steps = n_steps or self.n_steps
+        for system, own in zip(self.systems, options.systems, strict=True):
+            width = sum(field.n_channels for field in system.fields)
+            check_bytes(
+                f"One recording of {system.name} ({n_steps:,} steps of {width * own.embed:,} "
+                "coordinates)",
+                8 * max(n_steps * width * own.embed, self.n_steps * width),
+                "Use fewer steps or channels, or a smaller embed",
+            )
+            categorical = system.categorical | (own.metric == "hamming")
+            embedding = own.embed, own.delay, own.normalize, own.metric
+            recipes.append(Recipe(system.name, *embedding, np.ones(width), categorical))
+        reach = frozenset(lag for recipe in recipes for lag in recipe.lags)
+        return Plan(
+            tuple(recipes), reach, n_steps, options.theiler, Target(options.rates, options.split)
+        )
+
+    def _aligned(self, variable: xr.Variable, core: tuple[Hashable, ...]) -> Any:
+        """The data with every broadcast dimension in front, of size 1 where it has none."""
+        data = variable.data
+        if not is_dask_collection(data):
+            data = np.asarray(data)
+        order = [variable.dims.index(d) for d in (*self.sizes, *core) if d in variable.dims]
+        return data.transpose(order)[
+            (*(slice(None) if d in variable.dims else None for d in self.sizes), ...)
+        ]
+
+    def operands(self, k: int, position: int | None = None) -> dict[Hashable, Any]:
+        """System k's arrays, named for its ``position`` in the plan."""
+        position = k if position is None else position
+        operands: dict[Hashable, Any] = {
+            ("samples", position, part): self._aligned(
+                f.variable, (self.options.dim, *f.channel_dims)
+            )
+            for part, f in enumerate(self.systems[k].fields)
+        }
+        if self._weights[k] is not None:
+            operands["weights", position] = self._weights[k][(None,) * len(self.sizes)]
+        radius = self.options.systems[k].radius
+        if radius is not None:
+            radii = self._aligned(xr.DataArray(radius).variable, ()).astype(float)
+            operands["radius", position] = (
+                radii if is_dask_collection(radii) else checked_radius(radii)
+            )
+        return operands
+
+    def all_operands(self) -> dict[Hashable, Any]:
+        return {key: a for k in range(len(self.systems)) for key, a in self.operands(k).items()}
+
+    def _shared_thresholds(self, plan: Plan, lazy: bool) -> dict[Hashable, Any]:
+        """Thresholds a system once, on its own, if it meets many partners."""
+        found: dict[Hashable, Any] = {}
+        for k, recipe in enumerate(plan.recipes if plan.target.rates is not None else ()):
+            operands = self.operands(k, 0)
+            shape = np.broadcast_shapes(*(a.shape[: len(self.sizes)] for a in operands.values()))
+            if math.prod(shape) < math.prod(self.sizes.values()):
+                alone = run(
+                    Analysis(plan._replace(recipes=(recipe,)), False), shape, operands, lazy
+                )
+                found["thresholds", k] = alone["thresholds"][..., 0, :, :]
+                found["basis", k] = alone["basis"]
+        return found
+
+    def _refuse_infinities(self, job: Job, operands: Mapping[Hashable, Any], n: int) -> None:
+        """Tasks find them too, but the last one might be minutes away."""
+        for key, array in operands.items() if job.seconds * n > _PATIENT_SECONDS and n > 1 else ():
+            if is_samples(key) and isinstance(array, np.ndarray) and array.dtype.kind == "f":
+                extremes = (f.reduce(array, axis=None) for f in (np.fmin, np.fmax))
+                if any(map(np.isinf, extremes)):
+                    raise infinite_values(self.systems[key[1]].name)
+
+    def solve(
+        self, job: Analysis, lags: np.ndarray | None = None, windows: Windows | None = None
+    ) -> dict[str, Any]:
+        """The job's outputs. Lags or windows add a last broadcast axis."""
+        operands, shape = self.all_operands(), tuple(self.sizes.values())
+        lazy = any(map(is_dask_collection, operands.values()))
+        if lags is not None or windows:
+            last = (slice(None),) * len(shape)
+            operands = {key: array[(*last, None, ...)] for key, array in operands.items()}
+        if lags is not None:
+            operands["lag"], shape = lags[(None,) * len(shape)], (*shape, lags.size)
+        elif windows:
+            shape = (*shape, (self.n_steps - windows.size) // windows.step + 1)
+        self._refuse_infinities(job, operands, math.prod(shape))
+        check_outputs(job, shape, lazy)
+        if lags is None and not windows:
+            operands |= self._shared_thresholds(job.plan, lazy)
+        return run(job, shape, operands, lazy, windows)

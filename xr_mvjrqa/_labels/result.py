@@ -1,0 +1,96 @@
+"""Puts labels, descriptions and the record of the options on the engine's arrays."""
+
+import hashlib
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._base.version import FORMAT, __version__
+from .netcdf import safe_attrs, safe_coords, safe_name
+from .problem import Problem
+from .variables import attributes
+
+# Stands for the axis of the rates, which has no dimension if there is only one.
+LEVEL = object()
+_LEADING = ("system", "rr", "lag")
+_VALUES_RECORDED = 1000
+
+
+def _recorded(value: Any) -> Any:
+    """An option as plain data; a large array is identified, but not copied."""
+    if not isinstance(value, xr.DataArray):
+        return value
+    record: dict[str, Any] = {"dims": [str(d) for d in value.dims], "shape": list(value.shape)}
+    if value.chunks is None:
+        values = np.ascontiguousarray(value.values, "<f8")
+        if values.size <= _VALUES_RECORDED:
+            return record | {"values": value.values.astype(float).tolist()}
+        record["sha256"] = hashlib.sha256(values).hexdigest()
+    return record
+
+
+def global_attrs(analysis: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    header = {"mvjrqa_format": FORMAT, "mvjrqa_version": __version__, "analysis": analysis}
+    return safe_attrs(header | dict(options))
+
+
+class Result:
+    """Collects variables whose first axes are the problem's broadcast dimensions.
+
+    ``swept`` is one more dimension, after those, for lags or windows.
+    """
+
+    def __init__(self, problem: Problem, swept: Hashable | None = None) -> None:
+        self.problem, options = problem, problem.options
+        self.dims = [safe_name(d) for d in (*problem.sizes, *([] if swept is None else [swept]))]
+        self.variables: dict[str, xr.Variable] = {}
+        self.coords = dict(problem.coords)
+        if options.rates is not None:
+            labels = options.rate_labels
+            self.add_coord("rr", labels if options.sweeps_rates else labels[0])
+
+    def add_coord(self, name: str, labels: Any) -> None:
+        self.coords[name] = xr.Variable((name,) * np.ndim(labels), labels, attributes(name))
+
+    def add_times(self, name: str, dim: str, positions: np.ndarray) -> None:
+        """Add a coordinate with the time stamps, or else the numbers, of some samples."""
+        time = self.problem.time
+        if time is None:
+            self.coords[name] = xr.Variable(dim, positions, {"long_name": "sample", "units": "1"})
+        else:
+            self.coords |= safe_coords({name: xr.Variable(dim, time[positions].data, time.attrs)})
+
+    def add(self, name: str, array: Any, *axes: Any, dims: Sequence[str] | None = None) -> None:
+        """Add an array with ``axes`` after the broadcast dimensions, or after ``dims``."""
+        broadcast = list(self.dims if dims is None else dims)
+        names = broadcast + ["rr" if axis is LEVEL else axis for axis in axes]
+        if LEVEL in axes and not self.problem.options.sweeps_rates:
+            at = len(broadcast) + axes.index(LEVEL)
+            array = array[(slice(None),) * at + (0, ...)]
+            del names[at]
+        own = [d for d in _LEADING if d in names and (d not in self.problem.sizes or d == "rr")]
+        order = [names.index(d) for d in own] + [k for k, d in enumerate(names) if d not in own]
+        self.variables[name] = xr.Variable(
+            [names[k] for k in order], array.transpose(order), attributes(name)
+        )
+
+    def attrs(self, analysis: str, **more: Any) -> dict[str, Any]:
+        options = self.problem.options
+        recorded: dict[str, Any] = {
+            "rr": None,
+            "dim": options.dim,
+            "channel": list(options.channel),
+        }
+        if options.rates is not None:
+            recorded["rr"] = options.rate_labels.tolist()
+        for field in ("radius", "embed", "delay", "normalize", "metric", "weights"):
+            values = [_recorded(getattr(own, field)) for own in options.systems]
+            recorded[field] = values[0] if values.count(values[0]) == len(values) else values
+        for field in ("theiler", "ties", "tolerance", "lines", "min_line"):
+            recorded[field] = getattr(options, field)
+        return global_attrs(analysis, recorded | more)
+
+    def dataset(self, analysis: str, **more: Any) -> xr.Dataset:
+        return xr.Dataset(self.variables, self.coords, self.attrs(analysis, **more))

@@ -1,0 +1,180 @@
+"""Reads a DataArray or Dataset as one system: its channels, their types and their weights."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._base.checks import suggestion
+from .._base.settings import MAX_STEPS, check_bytes, check_count
+from .._engine.channels import holds_numbers
+from .options import Data
+
+
+@dataclass(frozen=True)
+class Field:
+    """One variable of a system."""
+
+    name: Hashable | None  # None for a DataArray
+    variable: xr.Variable
+    channel_dims: tuple[Hashable, ...]
+    categorical: bool
+
+    @property
+    def channel_sizes(self) -> dict[Hashable, int]:
+        return {dim: self.variable.sizes[dim] for dim in self.channel_dims}
+
+    @property
+    def n_channels(self) -> int:
+        return math.prod(self.channel_sizes.values())
+
+
+@dataclass(frozen=True)
+class System:
+    name: str
+    data: Data
+    fields: tuple[Field, ...]
+
+    @property
+    def categorical(self) -> np.ndarray:
+        return np.concatenate([np.full(f.n_channels, f.categorical) for f in self.fields])
+
+    def describe_channel(self, number: int) -> str:
+        for field in self.fields:
+            if number < field.n_channels:
+                break
+            number -= field.n_channels
+        position = np.unravel_index(number, tuple(field.channel_sizes.values()) or (1,))
+        labels = [
+            f"{dim}={self.data.get_index(dim)[int(at)]}"
+            for dim, at in zip(field.channel_dims, position, strict=False)
+        ]
+        name = self.name if field.name is None else f"{self.name}[{field.name!r}]"
+        return f"{name} at {', '.join(labels)}" if labels else name
+
+
+def check_inputs(inputs: Mapping[str, Any], dim: Hashable, channel: Sequence[Hashable]) -> None:
+    """Check types, dimension names and sizes, without touching any values."""
+    for name, data in inputs.items():
+        if not isinstance(data, xr.DataArray | xr.Dataset):
+            raise TypeError(
+                f"{name} must be an xarray DataArray or Dataset, not {type(data).__name__}. "
+                'Name its axes, as in xr.DataArray(values, dims=("time", "channel")); '
+                "for MNE objects use xr_mvjrqa.from_mne."
+            )
+        if dim not in data.dims:
+            raise ValueError(
+                f"{name} has no dimension {dim!r}; it has {tuple(data.dims)}."
+                f"{suggestion(dim, data.dims)} Name the time dimension with dim=."
+            )
+        way_out = "Downsample, or cut the series into parts"
+        check_count("time steps", data.sizes[dim], MAX_STEPS, way_out)
+    dims = dict.fromkeys(d for data in inputs.values() for d in data.dims)
+    for wanted in channel:
+        if wanted != "channel" and wanted not in dims:
+            raise ValueError(
+                f"channel={wanted!r} is not among the input's dimensions {tuple(dims)}."
+                f"{suggestion(wanted, dims)} channel= names dimensions; to pick channels, "
+                "use .sel() first."
+            )
+
+
+def _variables(data: Data, name: str, dim: Hashable) -> dict[Hashable | None, xr.Variable]:
+    if isinstance(data, xr.DataArray):
+        return {None: data.variable}
+    bounds = {
+        str(source.get(key))
+        for variable in data.variables.values()
+        for source in (variable.attrs, variable.encoding)
+        for key in ("bounds", "climatology")
+    }
+    # Many operations drop the attribute, and leave only the customary name.
+    bounds |= {f"{coord}_{suffix}" for coord in data.coords for suffix in ("bnds", "bounds")}
+    variables: dict[Hashable | None, xr.Variable] = {
+        key: data.variables[key]
+        for key in data.data_vars
+        if dim in data.variables[key].dims and key not in bounds
+    }
+    if not variables:
+        raise ValueError(f"The Dataset {name} has no data variable with the dimension {dim!r}.")
+    return variables
+
+
+def _typed(variable: xr.Variable, label: str) -> tuple[xr.Variable, bool]:
+    """The variable with a NumPy dtype, and whether it is categorical."""
+    dtype: Any = variable.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        codes = pd.factorize(np.asarray(variable.values, object).ravel())[0].reshape(variable.shape)
+        return xr.Variable(variable.dims, np.where(codes < 0, np.nan, codes)), True
+    if not isinstance(dtype, np.dtype):
+        variable = xr.Variable(variable.dims, np.asarray(variable.values, object))
+    if variable.dtype == object and variable.chunks is None:
+        values = variable.values
+        if holds_numbers(values, label):
+            numbers = np.where(pd.isna(values), np.nan, values).astype(float)
+            return xr.Variable(variable.dims, numbers), False
+    if variable.dtype.kind == "c":
+        raise ValueError(
+            f"{label} is complex. Pass abs() of it, or a Dataset of its .real and .imag parts."
+        )
+    if variable.dtype.kind not in "iufbOSUT":
+        raise ValueError(
+            f"{label} has the type {variable.dtype}, which is neither numbers nor categories. "
+            "Convert it to numbers, or leave it out."
+        )
+    return variable, variable.dtype.kind not in "iuf"
+
+
+def read_system(name: str, data: Data, dim: Hashable, channel: Sequence[Hashable]) -> System:
+    fields = []
+    for key, variable in _variables(data, name, dim).items():
+        label = name if key is None else f"{name}[{key!r}]"
+        for empty in (d for d, size in variable.sizes.items() if size == 0 and d != dim):
+            raise ValueError(f"{label} is empty along {empty!r}. Check the selection that made it.")
+        if variable.chunks is None and "source" in variable.encoding:
+            way_out = "Open the file with chunks=, so that it streams through"
+            check_bytes(f"Loading {label}", variable.nbytes, way_out)
+        variable, categorical = _typed(variable, label)
+        dims = tuple(d for d in channel if d in variable.dims)
+        fields.append(Field(key, variable, dims, categorical))
+    return System(name, data, tuple(fields))
+
+
+def has_dims_of(system: System, weights: xr.DataArray) -> bool:
+    return any(set(weights.dims) <= set(field.channel_dims) for field in system.fields)
+
+
+def matched_weights(weights: xr.DataArray, data: Data, name: str) -> xr.DataArray:
+    """The weights of the data's own channels, by label where both have labels."""
+    for dim in weights.dims:
+        if dim in weights.indexes and dim in data.indexes:
+            offered, needed = weights.indexes[dim], data.indexes[dim]
+            if offered.equals(needed):
+                continue
+            if offered.is_unique and (found := offered.get_indexer(needed)).min() >= 0:
+                weights = weights.isel({dim: found})
+                continue
+        elif weights.sizes[dim] == data.sizes[dim]:
+            continue
+        raise ValueError(
+            f"The weights do not match the labels or size of {name} along {dim!r}. If they are "
+            "meant for one system only, say so, as in weights=(w, None)."
+        )
+    return weights
+
+
+def channel_weights(system: System, weights: xr.DataArray) -> Any:
+    """One weight for each channel; a field without the weights' dimensions has 1."""
+    variable = matched_weights(weights, system.data, system.name).variable.astype(float)
+    return np.concatenate(
+        [
+            variable.set_dims(field.channel_sizes).transpose(*field.channel_dims).data.ravel()
+            if set(weights.dims) <= set(field.channel_dims)
+            else np.ones(field.n_channels)
+            for field in system.fields
+        ]
+    )

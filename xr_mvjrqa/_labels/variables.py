@@ -1,0 +1,54 @@
+"""The name and description of everything that a result can hold."""
+
+from .._engine.lines import LINE_MEASURES
+
+LONG_NAMES = {
+    "rr": "target recurrence rate",
+    "rr_x": "recurrence rate of x",
+    "rr_y": "recurrence rate of y",
+    "recurrence_rate": "recurrence rate",
+    "jrr": "joint recurrence rate",
+    "sync": "synchronisation index, JRR / RR",
+    "jrci": "joint recurrence coupling indicator, JRR / RR^2",
+    "jrr_chance": "joint recurrence rate expected by chance",
+    "radius": "radius, in the units of the normalised states",
+    "radius_x": "radius of x, in the units of its normalised states",
+    "radius_y": "radius of y, in the units of its normalised states",
+    "within_tolerance": "achieved recurrence rate is within tolerance of the target",
+    "n_states": "number of valid times",
+    "n_pairs": "number of ordered pairs counted",
+    "system": "recurrence matrix",
+    "det": "determinism: share of recurrent points on diagonal lines",
+    "diag_count": "number of diagonal lines",
+    "diag_max": "longest diagonal line, in samples",
+    "diag_mean": "mean diagonal line, in samples",
+    "diag_entropy": "entropy of diagonal line lengths",
+    "lam": "laminarity: share of recurrent points on vertical lines",
+    "vert_count": "number of vertical lines",
+    "vert_max": "longest vertical line, in samples",
+    "vert_mean": "mean vertical line, in samples",
+    "vert_entropy": "entropy of vertical line lengths",
+    "recurrence": "recurrence",
+    "recurrence_density": "share of pairs that recur",
+    "jrci_null": "JRCI of the surrogates",
+    "z_score": "standard score of JRCI among the surrogates",
+    "p_value": "surrogate p-value",
+    "q_value": "Benjamini-Hochberg adjusted p-value",
+    "lag": "lag of y behind x, in samples",
+    "gain": "gain in the chance that a recurrence of the target lasts, given one of the source",
+    "gain_xy": "gain in the chance that a recurrence of y lasts, given one of x",
+    "gain_yx": "gain in the chance that a recurrence of x lasts, given one of y",
+    "p_xy": "surrogate p-value of gain_xy",
+    "p_yx": "surrogate p-value of gain_yx",
+}
+
+JOINT = (
+    "rr_x", "rr_y", "jrr", "sync", "jrci", "jrr_chance", "radius_x", "radius_y",
+)  # fmt: skip
+SINGLE = ("recurrence_rate", "radius")
+COMMON = ("within_tolerance", "n_states", "n_pairs")
+LINES = LINE_MEASURES
+
+
+def attributes(name: str) -> dict[str, str]:
+    return {"long_name": LONG_NAMES[name], "units": "nat" if name.endswith("entropy") else "1"}

@@ -1,0 +1,105 @@
+"""Computes a graph now, on whichever scheduler is current, with a progress bar."""
+
+import sys
+from concurrent.futures import CancelledError
+from typing import Any
+
+import dask
+import numpy as np
+from dask.delayed import Delayed
+from dask.system import CPU_COUNT
+
+from .._base.settings import SETTINGS
+from .graph import Graph, Placeholder
+
+_QUIET_SECONDS = 2.0
+# From here on, distributed warns of data in a graph.
+_LARGE_GRAPH_BYTES = 5_000_000
+
+
+def _in_worker() -> bool:
+    try:
+        return sys.modules["distributed"].get_worker() is not None
+    except (KeyError, ValueError):
+        return False
+
+
+def _client() -> Any:
+    """The distributed client, if it is the current scheduler."""
+    distributed, scheduler = sys.modules.get("distributed"), dask.config.get("scheduler", None)
+    if distributed is None or _in_worker():
+        return None
+    if isinstance(scheduler, distributed.Client):
+        return scheduler
+    try:
+        named = scheduler in (None, "distributed", "dask.distributed")
+        return distributed.get_client() if named else None
+    except ValueError:
+        return None
+
+
+def count_threads() -> int:
+    client = _client()
+    if client is not None:
+        return sum(client.nthreads().values()) or CPU_COUNT
+    return dask.config.get("num_workers", None) or CPU_COUNT
+
+
+def _progress_delay() -> float | None:
+    """The seconds after which to show a bar; None for never."""
+    if SETTINGS.progress is not None:
+        return 0.0 if SETTINGS.progress else None
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    return _QUIET_SECONDS if watched else None
+
+
+def _locally(tasks: dict[Any, Any], key: Any) -> Any:
+    # A worker that waited for its own cluster could wait for ever.
+    options: dict[str, Any] = {"scheduler": "synchronous"} if _in_worker() else {}
+    result, delay = Delayed(key, tasks), _progress_delay()
+    if delay is None:
+        return result.compute(optimize_graph=False, **options)
+
+    from tqdm import tqdm
+
+    total = sum(isinstance(task, tuple) for task in tasks.values())
+    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
+    with tqdm(total=total, delay=delay, desc="mvjrqa", bar_format=layout, miniters=1) as bar:
+        # Callbacks passed to one call, unlike registered ones, leave other threads alone.
+        callbacks = [(None, None, None, lambda *_: bar.update(), None)]
+        return result.compute(optimize_graph=False, callbacks=callbacks, **options)
+
+
+def _submit(client: Any, tasks: dict[Any, Any], key: Any) -> Any:
+    import distributed
+
+    future, delay = client.compute(Delayed(key, tasks), optimize_graph=False), _progress_delay()
+    try:
+        if delay is not None:
+            try:
+                distributed.wait(future, timeout=max(delay, 1e-3))
+            except TimeoutError:
+                distributed.progress(future, multi=False)
+        return future.result()
+    finally:
+        # A traceback would keep the future, and so the work, alive after Ctrl-C.
+        future.release()
+
+
+def _on_cluster(client: Any, tasks: dict[Any, Any], key: Any) -> Any:
+    data = {name: task for name, task in tasks.items() if isinstance(task, np.ndarray)}
+    if sum(array.nbytes for array in data.values()) < _LARGE_GRAPH_BYTES:
+        return _submit(client, tasks, key)
+    futures = client.scatter(list(data.values()), hash=False)
+    try:
+        return _submit(client, tasks | dict(zip(data, futures, strict=True)), key)
+    except CancelledError:
+        # Scattered data dies with its worker; data in the graph can be sent again.
+        return _submit(client, tasks, key)
+
+
+def compute(graph: Graph, result: Placeholder) -> Any:
+    client = _client()
+    if client is None:
+        return _locally(graph.tasks, result.key)
+    return _on_cluster(client, graph.tasks, result.key)

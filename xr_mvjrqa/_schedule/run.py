@@ -1,0 +1,143 @@
+"""Runs a job on every recording: now, or lazily."""
+
+import itertools
+import math
+import operator
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
+
+import numpy as np
+from dask import is_dask_collection
+from dask.highlevelgraph import HighLevelGraph
+
+from .._base.settings import check_bytes
+from .._engine.analysis import Job
+from .blocks import Arrays, Block, Windows, run_block, shape_results, take_recordings
+from .execute import compute, count_threads
+from .graph import Graph, Placeholder
+from .sizing import block_shape, count_bands, count_rounds
+
+_Index = tuple[int, ...]
+
+
+def _dtype(blank: Any) -> np.dtype:
+    return np.asarray(blank).dtype
+
+
+def _source(
+    graph: Graph, array: Any, cuts: list[list[slice]], upstream: list[Any]
+) -> Callable[[_Index], Placeholder]:
+    """Looks up an operand's part of a block. Each part enters the graph once."""
+    varies = [size > 1 for size in array.shape[: len(cuts)]]
+    core = array.shape[len(cuts) :]
+    if is_dask_collection(array):
+        chunks = [
+            tuple(c.stop - c.start for c in cut) if v else (1,)
+            for cut, v in zip(cuts, varies, strict=True)
+        ]
+        array = array.rechunk((*chunks, *((size,) for size in core)))
+        upstream.append(array)
+    parts: dict[_Index, Placeholder] = {}
+
+    def part(index: _Index) -> Placeholder:
+        own = tuple(map(operator.mul, index, varies))
+        if is_dask_collection(array):
+            return Placeholder((array.name, *own, *(0,) * len(core)))
+        if own not in parts:
+            parts[own] = graph.add("input", array[(*map(operator.getitem, cuts, own), ...)])
+        return parts[own]
+
+    return part
+
+
+def _as_tuple(*results: Arrays) -> tuple[Arrays, ...]:
+    return results
+
+
+def _computed(
+    job: Job,
+    shape: _Index,
+    graph: Graph,
+    results: Mapping[_Index, Placeholder],
+    blocks: list[Block],
+) -> Arrays:
+    parts = compute(graph, graph.call(_as_tuple, *results.values()))
+    if len(parts) == 1:
+        return parts[0]
+    arrays = {}
+    for name, (extra, blank) in job.outputs.items():
+        arrays[name] = np.empty(shape + extra, _dtype(blank))
+        for block, part in zip(blocks, parts, strict=True):
+            arrays[name][block.where] = part.pop(name)
+    return arrays
+
+
+def _lazy(
+    job: Job,
+    cuts: list[list[slice]],
+    graph: Graph,
+    results: Mapping[_Index, Placeholder],
+    upstream: list[Any],
+) -> dict[str, Any]:
+    from dask.array import Array
+
+    work = f"mvjrqa-{graph.token}"
+    base = HighLevelGraph.from_collections(work, graph.tasks, upstream)
+    chunks = [tuple(part.stop - part.start for part in cut) for cut in cuts]
+    arrays = {}
+    for name, (extra, blank) in job.outputs.items():
+        layer, pick = f"{name}-{graph.token}", operator.itemgetter(name)
+        tasks = {(layer, *i, *(0,) * len(extra)): (pick, r.key) for i, r in results.items()}
+        whole = HighLevelGraph({**base.layers, layer: tasks}, {**base.dependencies, layer: {work}})
+        meta = np.empty((0,) * (len(cuts) + len(extra)), _dtype(blank))
+        arrays[name] = Array(whole, layer, (*chunks, *((size,) for size in extra)), meta=meta)
+    return arrays
+
+
+def check_outputs(job: Job, shape: _Index, lazy: bool) -> None:
+    """Refuse results beyond ``max_bytes``; a lazy one needs only one recording's at a time."""
+    for extra, blank in job.outputs.values():
+        needed = extra if lazy else shape + extra
+        check_bytes(
+            f"A result of shape {needed}",
+            math.prod(needed) * _dtype(blank).itemsize,
+            "Ask for fewer recordings, rates or surrogates at a time",
+        )
+
+
+def run(
+    job: Job,
+    shape: _Index,
+    operands: Mapping[Hashable, Any],
+    lazy: bool,
+    windows: Windows | None = None,
+) -> dict[str, Any]:
+    """The job's outputs, each with the recordings' ``shape`` in front.
+
+    Every operand has as many leading axes as ``shape``, each of its full size or of size 1.
+    """
+    n_recordings, n_threads = math.prod(shape), count_threads()
+    n_bands = count_bands(job, n_recordings, n_threads)
+    sizes = (1,) * len(shape)
+    if n_bands == 1:
+        sizes = block_shape(job, shape, operands.values(), n_threads)
+    cuts = [
+        [slice(start, min(start + size, n)) for start in range(0, n, size)]
+        for n, size in zip(shape, sizes, strict=True)
+    ]
+
+    graph, results, blocks = Graph(n_bands, count_rounds(job)), {}, []
+    upstream: list[Any] = []
+    sources = [_source(graph, array, cuts, upstream) for array in operands.values()]
+    for index in itertools.product(*(range(len(cut)) for cut in cuts)):
+        block = Block(tuple(operands), tuple(map(operator.getitem, cuts, index)), windows)
+        parts = [source(index) for source in sources]
+        if n_bands == 1:
+            results[index] = graph.call(run_block, job, block, *parts)
+        else:
+            arrays = job.run(graph, graph.call(take_recordings, block, range(1), *parts))
+            results[index] = graph.call(shape_results, job, block, arrays)
+        blocks.append(block)
+    if lazy:
+        return _lazy(job, cuts, graph, results, upstream)
+    return _computed(job, shape, graph, results, blocks)

@@ -1,0 +1,50 @@
+"""How to cut the work into tasks."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from .._engine.analysis import Job
+
+_TASK_SECONDS = 0.1
+_SHORTEST_TASK_SECONDS = 0.002
+_BAND_SECONDS = 0.5
+_MOST_BANDS = 4096
+_BLOCK_BYTES = 2**26
+
+
+def count_bands(job: Job, n_recordings: int, n_threads: int) -> int:
+    """Into how many tasks to split each pass over one recording."""
+    if job.batch_size > 1:
+        return 1
+    bands = min(math.ceil(job.seconds / _BAND_SECONDS), _MOST_BANDS)
+    if n_recordings < 2 * n_threads:
+        bands = math.ceil(bands / n_threads) * n_threads
+    return max(min(bands, int(job.seconds / _SHORTEST_TASK_SECONDS)), 1)
+
+
+def count_rounds(job: Job) -> int:
+    """Spare passes are empty tasks, so only long searches get them."""
+    return 1 if job.seconds < _BAND_SECONDS else 4
+
+
+def block_shape(
+    job: Job, shape: tuple[int, ...], operands: Iterable[Any], n_threads: int
+) -> tuple[int, ...]:
+    """Blocks of about 100 ms that keep every thread busy and stay small in memory."""
+    total = math.prod(shape) * job.seconds
+    n_tasks = math.ceil(total / _TASK_SECONDS / n_threads) * n_threads
+    n_tasks = max(min(n_tasks, int(total / _SHORTEST_TASK_SECONDS)), 1)
+    most = math.ceil(math.prod(shape) / n_tasks)
+    sizes = [(a.shape[: len(shape)], 8 * math.prod(a.shape[len(shape) :])) for a in operands]
+
+    block = [1] * len(shape)
+    for axis in reversed(range(len(shape))):
+        growing = sum(
+            n_bytes * math.prod(map(min, block, extent))
+            for extent, n_bytes in sizes
+            if extent[axis] > 1
+        )
+        limit = max(min(most // math.prod(block), _BLOCK_BYTES // max(growing, 1)), 1)
+        block[axis] = math.ceil(shape[axis] / math.ceil(shape[axis] / limit))
+    return tuple(block)
