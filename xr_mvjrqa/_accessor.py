@@ -21,7 +21,8 @@ from ._plots.methods import PlotMethods
 from ._results.save import save
 from ._results.summary import summary
 
-_P, _R = ParamSpec("_P"), TypeVar("_R")
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 
 
 def _method(
