@@ -79,7 +79,7 @@ def plan_request(
     planned = [_window(rank, edges, counts, samples) for rank in ranks]
     windows = [window for window, _ in planned]
     ties = np.array([key for _, keys in planned for key in keys])
-    wanted = [asked_edges, [end for window in windows for end in window[:2]]]
+    wanted = [asked_edges, np.ravel([window[:2] for window in windows])]
     if ties.size:
         # A tie is counted, never kept, along with the margins that the rule will ask about.
         before = np.nextafter(ties, -np.inf)

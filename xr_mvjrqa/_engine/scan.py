@@ -77,7 +77,7 @@ def scan(layout: Layout, request: Request, partner: Partner | None, band: Band) 
             add_plane_overlaps(bits, partner_bits, every_pair, joint)
         else:
             enter(layout, tiles, mask, edges, ledger)
-    pools = {int(edge): _pool(layout, ledger, edge) for edge in np.flatnonzero(room)}
+    pools = {edge: _pool(layout, ledger, edge) for edge in np.flatnonzero(room).tolist()}
     return Tally(request.edges, ledger.rows[0, :, COUNT], pools, joint[0])
 
 

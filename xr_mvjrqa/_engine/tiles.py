@@ -30,7 +30,7 @@ def tiles_of_rows(layout: Layout, row_leaves: np.ndarray, reach: float) -> np.nd
 
 def rectangle(rows: range, columns: range) -> np.ndarray:
     """The upper triangle's tiles within some rows and columns of leaves."""
-    tiles = np.empty((len(rows), len(columns), 2), np.int64)
+    tiles: np.ndarray = np.empty((len(rows), len(columns), 2), np.int64)
     tiles[..., 0] = np.arange(rows.start, rows.stop)[:, None]
     tiles[..., 1] = np.arange(columns.start, columns.stop)
     tiles = tiles.reshape(-1, 2)

@@ -1,6 +1,6 @@
 """The options that all analyses share, checked once."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias, TypeVar
 
@@ -72,7 +72,7 @@ class Options:
 
 
 def _rates(rr: Any) -> np.ndarray:
-    if isinstance(rr, Iterable) and hasattr(rr, "__len__") and getattr(rr, "ndim", 1):
+    if isinstance(rr, Sized) and getattr(rr, "shape", None) != ():
         check_count("rates", len(rr), MAX_RATES, "Split them over several calls")
     rates = np.asarray(rr)
     if rates.dtype.kind not in "iuf" or rates.ndim > 1:
@@ -176,8 +176,8 @@ def parse_options(
     )
     if options.tolerance is not None and options.tolerance > 1:
         raise ValueError(
-            f"tolerance is a fraction, like rr. For {tolerance:g} percentage points, "
-            f"write {tolerance / 100:g}."
+            f"tolerance is a fraction, like rr. For {options.tolerance:g} percentage points, "
+            f"write {options.tolerance / 100:g}."
         )
     if options.lines:
         options.refuse_split("lines=True")

@@ -84,7 +84,7 @@ class Problem:
         """Each system's weight for each channel, or None."""
         pairs = list(zip(self.systems, self.options.systems, strict=True))
         applies = [own.weights is not None and has_dims_of(s, own.weights) for s, own in pairs]
-        found = []
+        found: list[Any] = []
         for (system, own), fits in zip(pairs, applies, strict=True):
             if own.weights is None or (not fits and self.options.shares_weights and any(applies)):
                 found.append(None)

@@ -9,7 +9,8 @@ from typing import ParamSpec, TypeVar
 
 from .._base.checks import suggestion
 
-_P, _R = ParamSpec("_P"), TypeVar("_R")
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 
 _PARAMETERS = {
     "x": """DataArray or Dataset

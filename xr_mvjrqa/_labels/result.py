@@ -27,7 +27,7 @@ def _recorded(value: Any) -> Any:
         values = np.ascontiguousarray(value.values, "<f8")
         if values.size <= _VALUES_RECORDED:
             return record | {"values": value.values.astype(float).tolist()}
-        record["sha256"] = hashlib.sha256(values).hexdigest()
+        record["sha256"] = hashlib.sha256(values.tobytes()).hexdigest()
     return record
 
 

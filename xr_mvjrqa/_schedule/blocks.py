@@ -45,7 +45,7 @@ def take_recordings(block: Block, rows: range, *arrays: np.ndarray) -> dict[Hash
     inputs = {}
     for name, array in zip(block.names, arrays, strict=True):
         if isinstance(array, np.ma.MaskedArray):
-            array = array.astype(np.float64).filled(np.nan)
+            array = np.ma.filled(array.astype(np.float64), np.nan)
         if block.windows and is_samples(name):
             array = _windowed(array, block, block.windows)
         sizes = array.shape[: len(block.shape)]

@@ -87,7 +87,7 @@ def _lazy(
     arrays = {}
     for name, (extra, blank) in job.outputs.items():
         layer, pick = f"{name}-{graph.token}", operator.itemgetter(name)
-        tasks = {(layer, *i, *(0,) * len(extra)): (pick, r.key) for i, r in results.items()}
+        tasks: Any = {(layer, *i, *(0,) * len(extra)): (pick, r.key) for i, r in results.items()}
         whole = HighLevelGraph({**base.layers, layer: tasks}, {**base.dependencies, layer: {work}})
         meta = np.empty((0,) * (len(cuts) + len(extra)), _dtype(blank))
         arrays[name] = Array(whole, layer, (*chunks, *((size,) for size in extra)), meta=meta)
