@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from xr_mvjrqa._adapters.align import align
+from xr_mvjrqa import align
 
 
 def series(time, values=None):
@@ -159,6 +159,7 @@ def test_pandas_periods_cover_their_whole_span():
     x, y = align(series(dates("2000-01-01", 72, "h")), days)
     assert x.values.tolist() == [11.5, 35.5, 59.5]
     xr.testing.assert_identical(y, days)
+    np.testing.assert_array_equal(align(series(dates("2000-01-01", 72, "h", "noleap")), days)[0], x)
 
 
 @pytest.mark.parametrize(

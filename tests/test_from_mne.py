@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from xr_mvjrqa._adapters.mne import from_mne
+from xr_mvjrqa import from_mne
 
 mne = pytest.importorskip("mne")
 

@@ -25,7 +25,7 @@ def round_trip(dataset, folder):
     return loaded
 
 
-@pytest.mark.filterwarnings("ignore:.*float16:FutureWarning")
+@pytest.mark.filterwarnings("ignore:.*float16")
 @pytest.mark.parametrize("kind", LABELS)
 def test_labels_keep_their_meaning(kind, tmp_path):
     given, expected = LABELS[kind]

@@ -68,7 +68,9 @@ def align(x: X, y: Y, *, dim: Hashable = "time", freq: str | None = None) -> tup
     own_periods = freq is None and isinstance(coarser, pd.PeriodIndex)
     matching = match(x_clock, y_clock, dim, coarser.freqstr if own_periods else freq)
     if matching.labels is not None:
-        labels = matching.labels.to_period(coarser.freq) if own_periods else matching.labels
+        labels = matching.labels
+        if own_periods and isinstance(labels, pd.DatetimeIndex):
+            labels = labels.to_period(coarser.freq)
         time = xr.Variable([dim], labels)
     else:
         kept, bins = (y, matching.bins[1]) if matching.kept else (x, matching.bins[0])

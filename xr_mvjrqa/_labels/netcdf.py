@@ -173,9 +173,10 @@ def _labels(variable: xr.Variable) -> tuple[Any, dict[str, str]]:
         if dtype.kind in "SU":
             return lazy, {}
         return lazy.map_blocks(_dates_or_text, dtype=object, meta=np.empty(0, object)), {}
+    if variable.ndim == 1 and (dtype.kind == "O" or not isinstance(dtype, np.dtype)):
+        # Only the index keeps a time zone in every version of xarray.
+        return _objects(np.asarray(variable.to_index().astype(object)))
     if not isinstance(dtype, np.dtype):
-        if variable.ndim == 1:
-            return _objects(np.asarray(variable.to_index().astype(object)))
         return _objects(np.asarray(variable.data, dtype=object))
     values = np.asarray(variable.values)
     if values.dtype.kind in "biufmS":

@@ -26,10 +26,10 @@ def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> Non
     Examples
     --------
     >>> import pathlib, tempfile
-    >>> import xarray as xr
+    >>> import xarray as xr, xr_mvjrqa
     >>> result = xr.Dataset({"jrci": ("trial", [1.5, 2.5])})
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     save(result, pathlib.Path(folder, "result.nc"))
+    ...     result.mvjrqa.save(pathlib.Path(folder, "result.nc"))
     ...     xr.load_dataset(pathlib.Path(folder, "result.nc")).identical(result)
     True
     """
