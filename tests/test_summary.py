@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
+import xr_mvjrqa
 from xr_mvjrqa._results.summary import summary
 
 
@@ -208,3 +209,39 @@ def test_a_summary_is_an_archive(result, tmp_path):
 def test_bad_requests_are_named(result, change, options, message):
     with pytest.raises(ValueError, match=message):
         summary(change(result) if change else result, **options)
+
+
+ANALYSES = {
+    "joint": lambda x, y: x.mvjrqa.joint(y, rr=[0.05, 0.1], lines=True),
+    "radius": lambda x, y: x.mvjrqa.joint(y, radius=0.3),
+    "rqa": lambda x, y: y.mvjrqa.rqa(0.1),
+    "recurrence_plot": lambda x, y: x.mvjrqa.recurrence_plot(y, rr=0.1, bins=4),
+    "shift": lambda x, y: x.mvjrqa.significance(y, rr=0.1, n_surrogates=19, rng=0),
+    "trials": lambda x, y: x.mvjrqa.significance(y, 0.1, method="trials", n_surrogates=19, rng=0),
+    "lagged": lambda x, y: x.mvjrqa.lagged(y, rr=0.1, lags=[-1, 0, 2]),
+    "windowed": lambda x, y: x.mvjrqa.windowed(y, rr=0.1, window=50),
+    "direction": lambda x, y: x.mvjrqa.direction(y, rr=0.1, n_surrogates=19, rng=0),
+    "network": lambda x, y: xr_mvjrqa.network({"a": x, "b": y}, 0.1, directed=True, rng=0),
+}
+
+
+@pytest.mark.filterwarnings("ignore::xr_mvjrqa.MissingDataWarning")
+@pytest.mark.parametrize("analysis", ANALYSES)
+def test_every_kind_of_result_is_summarised_without_its_empty_trial(analysis, tmp_path):
+    x, y = xr_mvjrqa.models.linear(3, trials=7, rng=0)
+    if analysis != "recurrence_plot":
+        y[0] = np.nan
+    result = ANALYSES[analysis](x, y)
+    result.mvjrqa.save(tmp_path / "result.nc")
+    reloaded = xr.load_dataset(tmp_path / "result.nc")
+    table = reloaded.mvjrqa.summary(rng=0)
+    xr.testing.assert_equal(table, result.mvjrqa.summary(rng=0))
+
+    whole = reloaded if analysis == "recurrence_plot" else reloaded.isel(trial=slice(1, None))
+    measures = [name for name in table if not name.startswith("n_")]
+    assert measures and not any(name.startswith(("p_", "q_", "z_")) for name in measures)
+    means = table[measures].sel(statistic="mean", drop=True)
+    xr.testing.assert_allclose(means, whole[measures].mean("trial"))
+    assert table.n_used.max() == whole.sizes["trial"]
+    table.to_netcdf(tmp_path / "summary.nc")
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / "summary.nc"), table)

@@ -1,0 +1,342 @@
+"""The figures: what is drawn is checked against the results' own numbers."""
+
+import inspect
+import io
+import subprocess
+import sys
+
+import dask
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import xr_mvjrqa
+from xr_mvjrqa import models
+
+plt = pytest.importorskip("matplotlib.pyplot")
+dates = pytest.importorskip("matplotlib.dates")
+RATES = [0.1, 0.02, 0.05]
+# A formula that matplotlib cannot parse, and a label that it would hide.
+AWKWARD = ["$a^$ and $b_$", "_hidden"]
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def systems():
+    return models.linear([0, 3, 6], trials=8, rng=0)
+
+
+@pytest.fixture(scope="module")
+def pair(systems):
+    return tuple(system.isel(coupling=2, trial=0, drop=True) for system in systems)
+
+
+@pytest.fixture(scope="module")
+def result(systems):
+    return xr_mvjrqa.joint(*systems, rr=RATES)
+
+
+def curves(ax):
+    return {line.get_label(): line.get_xydata() for line in ax.lines}
+
+
+def legend_of(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def render(ax):
+    np.ravel(ax)[0].figure.savefig(io.BytesIO(), format="png", dpi=30)
+
+
+def test_jrci_draws_means_intervals_and_both_nulls(result):
+    ax = result.mvjrqa.plot.jrci(confidence=0.8)
+    drawn = curves(ax)
+    ordered = result.sortby("rr")
+    intervals = ordered.mvjrqa.summary(confidence=0.8, rng=0).jrci
+    for coupling, bars in zip([0, 3, 6], ax.collections, strict=True):
+        means = ordered.jrci.sel(coupling=coupling).mean("trial")
+        np.testing.assert_allclose(drawn[f"coupling = {coupling}"].T, [sorted(RATES), means])
+        expected = intervals.sel(coupling=coupling, statistic=["low", "high"])
+        np.testing.assert_allclose(np.array(bars.get_segments())[..., 1], expected)
+    np.testing.assert_allclose(drawn["identical systems (1 / RR)"].prod(axis=1), 1)
+    np.testing.assert_array_equal(drawn["random null (1)"][:, 1], 1)
+    assert legend_of(ax) == [*list(drawn)[:3], "identical systems (1 / RR)", "random null (1)"]
+    assert ax.get_xscale() == "log"
+    assert "recurrence rate" in ax.get_xlabel()
+    assert ax.get_ylabel() == "JRCI (mean, 80% CI)"
+    low, high = ax.get_ylim()
+    assert low < intervals.min() and high > max(intervals.max(), 1 / max(RATES))
+
+
+def test_sync_has_one_curve_for_each_rate(result):
+    _, ax = plt.subplots()
+    assert result.mvjrqa.plot.sync(ax=ax) is ax
+    for rr in RATES:
+        expected = [[0, 3, 6], result.sync.sel(rr=rr).mean("trial")]
+        np.testing.assert_allclose(curves(ax)[f"rr = {rr}"].T, expected)
+    assert ax.get_xlabel() == "coupling"
+
+
+def test_summaries_lazy_results_and_archives_give_the_same_figure(result, tmp_path):
+    result.mvjrqa.save(tmp_path / "result.nc")
+    expected = curves(result.mvjrqa.plot.jrci())
+    reloaded = xr.load_dataset(tmp_path / "result.nc")
+    for other in (reloaded, result.chunk(trial=3), result.mvjrqa.summary(), result.jrci):
+        ax = other.mvjrqa.plot.jrci()
+        assert ax.get_ylabel() == "JRCI (mean, 95% CI)"
+        for label, points in curves(ax).items():
+            np.testing.assert_allclose(points, expected[label])
+
+
+def test_excluded_observations_are_not_drawn(result):
+    changed = result.copy(deep=True)
+    changed.rr_y.loc[{"trial": 0}] = 0.5
+    drawn = curves(changed.mvjrqa.plot.sync(exclude_beyond=0.01))["rr = 0.05"]
+    np.testing.assert_allclose(drawn[:, 1], result.sync.sel(rr=0.05)[:, 1:].mean("trial"))
+
+
+def test_further_dimensions_become_panels_and_are_never_averaged_unasked(result):
+    groups = xr.concat([result, 2 * result], pd.Index(["low", "high"], name="group"))
+    axes = groups.mvjrqa.plot.jrci()
+    assert [ax.get_title() for ax in axes] == ["group = low", "group = high"]
+    first, second = (curves(ax)["coupling = 3"][:, 1] for ax in axes)
+    np.testing.assert_allclose(second, 2 * first)
+    pooled = groups.mvjrqa.plot.jrci(over=["trial", "group"])
+    np.testing.assert_allclose(curves(pooled)["coupling = 3"][:, 1], 1.5 * first)
+    swapped = groups.mvjrqa.plot.jrci(hue="group")
+    np.testing.assert_allclose(curves(swapped[1])["group = high"][:, 1], second)
+    with pytest.raises(ValueError, match="2 panel"):
+        groups.mvjrqa.plot.jrci(ax=plt.subplots()[1])
+    with pytest.raises(ValueError, match=r"16 panels.*over="):
+        groups.mvjrqa.plot.jrci(over=None)
+
+
+def test_many_numbered_curves_get_a_colour_bar(result):
+    ax = result.isel(coupling=1).mvjrqa.plot.jrci(hue="trial")
+    assert len(ax.lines) == 8 + 2
+    assert ax.figure.axes[1].get_ylabel() == "trial"
+    assert ax.get_ylabel() == "JRCI"
+
+
+def test_a_jrci_of_zero_stays_in_view(result):
+    one = result.isel(coupling=0, trial=0).copy(deep=True)
+    one.jrci[1] = 0
+    ax = one.mvjrqa.plot.jrci()
+    assert ax.get_yscale() == "symlog"
+    assert ax.get_ylim()[0] <= 0
+
+
+@pytest.mark.parametrize("top", [1.3, 4, 30, 900])
+def test_log_axes_always_have_numbers_to_read(top):
+    made = xr.Dataset({"jrci": ("rr", [top, 1.0])}, {"rr": [0.8 / top, 0.8]})
+    ax = made.mvjrqa.plot.jrci()
+    for axis in (ax.xaxis, ax.yaxis):
+        low, high = axis.get_view_interval()
+        assert 2 <= sum(low <= tick <= high for tick in axis.get_ticklocs()) <= 8
+
+
+def test_a_single_value_and_no_value_can_be_drawn(result):
+    one = result.isel(rr=0, coupling=0, trial=0)
+    np.testing.assert_allclose(one.mvjrqa.plot.jrci().lines[0].get_xydata(), [[0.1, one.jrci]])
+    empty = result.where(False)
+    for plot in (empty.mvjrqa.plot.jrci, empty.mvjrqa.plot.sync, empty.mvjrqa.plot.rates):
+        render(plot())
+
+
+def test_lags_windows_and_fixed_radii_choose_their_own_axis(systems, pair):
+    lagged = xr_mvjrqa.lagged(*pair, rr=0.1, lags=range(-20, 21))
+    np.testing.assert_allclose(
+        lagged.mvjrqa.plot.jrci().lines[0].get_xydata().T, [lagged.lag, lagged.jrci]
+    )
+
+    time = pd.date_range("2001-01-01", periods=100)
+    windowed = xr_mvjrqa.windowed(*(s.assign_coords(time=time) for s in pair), rr=0.1, window=25)
+    drawn = windowed.mvjrqa.plot.sync().lines[0].get_xydata().T
+    np.testing.assert_allclose(drawn, [dates.date2num(windowed.time), windowed.sync])
+
+    ax = xr_mvjrqa.joint(*systems, radius=0.3).mvjrqa.plot.jrci()
+    assert (ax.get_xlabel(), ax.get_xscale()) == ("coupling", "linear")
+
+
+def test_labels_stay_text(result, pair):
+    named = result.isel(coupling=[0, 1]).assign_coords(coupling=AWKWARD).rename(coupling="_$x^$")
+    ax = named.mvjrqa.plot.jrci()
+    assert legend_of(ax)[:2] == [f"_$x^$ = {label}" for label in AWKWARD]
+    render(ax)
+    ax = named.mvjrqa.plot.sync()
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == AWKWARD
+    render(ax)
+    render(named.mvjrqa.plot.jrci(hue="trial"))
+    render(xr_mvjrqa.network(dict(zip(AWKWARD, pair, strict=True)), rng=0).mvjrqa.plot.network())
+
+
+def test_rates_shows_each_miss(pair):
+    x, y = pair
+    with pytest.warns(xr_mvjrqa.ToleranceWarning):
+        tied = x.mvjrqa.joint(y.isel(channel=0) > 0, rr=[0.02, 0.05])
+    ax = tied.mvjrqa.plot.rates()
+    for marks, name in zip(ax.collections, ["rr_x", "rr_y"], strict=True):
+        np.testing.assert_allclose(marks.get_offsets().T, [tied.rr, tied[name]])
+    assert ax.get_title() == "2 of 2 outside the tolerance"
+    assert x.mvjrqa.rqa(0.05).mvjrqa.plot.rates().get_title() == "0 of 1 outside the tolerance"
+
+
+@pytest.mark.parametrize("method", ["shift", "trials"])
+def test_null_draws_every_surrogate_and_the_tested_statistic(systems, method):
+    x, y = (s if method == "trials" else s.isel(trial=0) for s in systems)
+    test = x.mvjrqa.significance(y, rr=0.1, method=method, n_surrogates=49, rng=0)
+    for ax, coupling in zip(test.mvjrqa.plot.null(), [0, 3, 6], strict=True):
+        part = test.sel(coupling=coupling)
+        counts, edges, _ = ax.patches[0].get_data()
+        np.testing.assert_array_equal(counts, np.histogram(part.jrci_null, edges)[0])
+        assert counts.sum() == 49
+        assert ax.lines[0].get_xdata()[0] == pytest.approx(float(part.jrci.mean()))
+        assert legend_of(ax)[1].endswith(f"p = {float(part.p_value):.3g}")
+    if method == "trials":
+        for trials in (0, slice(3)):
+            with pytest.raises(ValueError, match="all its trials"):
+                test.isel(trial=trials).mvjrqa.plot.null()
+
+
+def test_null_without_spread_or_without_a_result():
+    flat = xr.Dataset({"jrci": 2.0, "p_value": 1.0, "z_score": np.nan})
+    flat["jrci_null"] = ("surrogate", [2, 2, np.nan])
+    assert legend_of(flat.mvjrqa.plot.null())[0] == "2 surrogates"
+    assert flat.where(False).mvjrqa.plot.null().texts[0].get_text() == "no result"
+
+
+@pytest.mark.parametrize(
+    ("measure", "q_values", "title", "links"),
+    [
+        ("jrci", [[0, 0.01, 0.5], [0.01, 0, 0.05], [0.5, 0.05, 0]], "2 of 3", {"a – b", "b – c"}),
+        ("gain", [[0, 0.01, 0.5], [0.2, 0, 0.9], [0.02, 0.06, 0]], "2 of 6", {"a → b", "c → a"}),
+        ("gain", np.ones((3, 3)), "0 of 6", set()),
+    ],
+)
+def test_network_draws_the_significant_links_only(measure, q_values, title, links):
+    dims = ("source", "target")
+    network = xr.Dataset(
+        {measure: (dims, np.full((3, 3), 2.0)), "q_value": (dims, q_values)},
+        {"source": list("abc"), "target": list("abc")},
+    ).where(lambda data: data.source != data.target)
+    for variant in (network, network.transpose(), network.isel(target=[2, 0, 1])):
+        ax = variant.mvjrqa.plot.network()
+        assert ax.get_title() == f"{title} links at q ≤ 0.05"
+        assert {patch.get_label() for patch in ax.patches} == links
+        assert [text.get_text() for text in ax.texts] == ["a", "b", "c"]
+
+
+def test_recurrence_draws_both_systems_and_their_product(pair, tmp_path):
+    x, y = pair
+    options = {"rr": 0.1, "embed": (2, 1), "theiler": 3, "metric": "chebyshev"}
+    plots = x.mvjrqa.recurrence_plot(y, **options)
+    plots.mvjrqa.save(tmp_path / "plots.nc")
+    for axes in (
+        x.mvjrqa.plot.recurrence(y, **options),
+        xr.load_dataarray(tmp_path / "plots.nc").mvjrqa.plot.recurrence(),
+        xr.load_dataset(tmp_path / "plots.nc").mvjrqa.plot.recurrence(),
+    ):
+        assert [ax.get_title() for ax in axes] == ["x", "y", "joint"]
+        np.testing.assert_array_equal([ax.images[0].get_array() for ax in axes], plots)
+    _, ax = plt.subplots()
+    assert x.mvjrqa.plot.recurrence(y, ax=ax, **options) is ax
+    np.testing.assert_array_equal(ax.images[0].get_array(), plots.sel(system="joint"))
+
+
+@pytest.mark.parametrize(
+    ("time", "label", "first", "last"),
+    [
+        (5 + np.arange(100) / 10, "time", 5, 14.9),
+        (-np.arange(100), "time", -99, 0),
+        (pd.date_range("1970-01-11", periods=100), "time", 10, 109),
+        (pd.to_timedelta(np.arange(100), "min"), "time (min)", 0, 99),
+        (
+            xr.date_range("0800", periods=100, freq="MS", calendar="360_day", use_cftime=True),
+            "time (year, 360_day)",
+            800,
+            808.25,
+        ),
+        (None, "sample", 0, 99),
+    ],
+)
+def test_recurrence_is_on_the_real_time_axis(pair, time, label, first, last):
+    x = pair[0].drop_vars("time")
+    ax = (x if time is None else x.assign_coords(time=time)).mvjrqa.plot.recurrence()
+    half = (last - first) / 99 / 2
+    np.testing.assert_allclose(ax.images[0].get_extent(), [first - half, last + half] * 2)
+    assert ax.get_xlabel() == ax.get_ylabel() == label
+    render(ax)
+
+
+def test_a_hole_in_the_time_axis_stays_blank():
+    x = xr.DataArray([0.0, 1, 0, 1, 0], coords={"time": [0, 1, 2, 10, 11]})
+    (mesh,) = x.mvjrqa.plot.recurrence(radius=0.1).collections
+    np.testing.assert_allclose(
+        mesh.get_coordinates()[0, :, 0], [-0.5, 0.5, 1.5, 2.5, 9.5, 10.5, 11.5]
+    )
+    np.testing.assert_array_equal(mesh.get_array().filled(-1)[0], [0, 0, 1, -1, 0, 1])
+
+
+def test_a_long_series_is_drawn_as_a_density():
+    x = models.lorenz(0, trials=1, n=2500, rng=0)[0][0]
+    ax = x.mvjrqa.plot.recurrence(rr=0.05)
+    assert ax.images[0].get_array().shape == (834, 834)
+    assert ax.images[0].get_array().mean() == pytest.approx(0.05, rel=0.05)
+    np.testing.assert_allclose(ax.get_xlim(), [0, 25], atol=0.05)
+    assert ax.figure.axes[1].get_ylabel() == "recurrence density"
+
+
+def test_too_many_recurrence_plots_are_refused_before_any_work(systems):
+    def refuse(*args, **kwargs):
+        raise AssertionError("computed too early")
+
+    with dask.config.set(scheduler=refuse), pytest.raises(ValueError, match="24 panels"):
+        systems[0].mvjrqa.plot.recurrence()
+
+
+def test_recurrence_offers_every_option_of_recurrence_plot(pair):
+    ours = inspect.signature(pair[0].mvjrqa.plot.recurrence).parameters
+    for name, parameter in inspect.signature(pair[0].mvjrqa.recurrence_plot).parameters.items():
+        if name != "ties":
+            assert ours[name].default == parameter.default
+
+
+@pytest.mark.parametrize(
+    ("draw", "error", "message"),
+    [
+        (lambda r: r.mvjrqa.plot(), TypeError, "Choose a plot"),
+        (lambda r: r.mvjrqa.plot.null(), ValueError, "significance"),
+        (lambda r: r.mvjrqa.plot.network(), ValueError, "q_value"),
+        (lambda r: r.mvjrqa.plot.jrci(hue="copling"), ValueError, "Did you mean 'coupling'"),
+        (lambda r: r.mvjrqa.plot.jrci(x="rr", hue="rr"), ValueError, "same dimension"),
+        (lambda r: r.mvjrqa.plot.jrci(over="subject"), ValueError, "no dimension 'subject'"),
+        (lambda r: r.mvjrqa.plot.sync(ax="left"), TypeError, "matplotlib Axes"),
+        (lambda r: r.isel(coupling=[]).mvjrqa.plot.sync(), ValueError, "'coupling' is empty"),
+        (lambda r: r.drop_vars("rr").mvjrqa.plot.rates(), ValueError, "radius="),
+        (lambda r: r.mvjrqa.summary().mvjrqa.plot.rates(), ValueError, "result itself"),
+        (lambda r: r.mvjrqa.summary().mvjrqa.plot.jrci(exclude_beyond=0.1), ValueError, "summary"),
+    ],
+)
+def test_bad_requests_are_named_and_leave_no_figure(result, draw, error, message):
+    with pytest.raises(error, match=message):
+        draw(result)
+    assert not plt.get_fignums()
+
+
+@pytest.mark.parametrize("plot", ["jrci", "sync", "rates", "null", "network", "recurrence"])
+def test_without_matplotlib_the_error_names_the_extra(result, plot, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(ImportError, match=r"\[plot\]"):
+        getattr(result.mvjrqa.plot, plot)()
+
+
+def test_importing_the_library_loads_neither_matplotlib_nor_scipy_stats():
+    code = "import sys, xr_mvjrqa; print({'matplotlib', 'scipy.stats'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

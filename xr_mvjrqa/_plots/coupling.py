@@ -1,0 +1,109 @@
+"""The paper's two views of coupling: JRCI against the rate, and sync against coupling."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from xr_mvjrqa._plots import canvas
+from xr_mvjrqa._plots.curves import Curves, add_legend
+from xr_mvjrqa._plots.palette import REFERENCE
+from xr_mvjrqa._plots.scales import plain_log_ticks
+from xr_mvjrqa._results.summary import as_dataset
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def jrci(
+    result: xr.Dataset | xr.DataArray,
+    *,
+    x: Hashable | None = None,
+    hue: Hashable | None = None,
+    over: Hashable | Iterable[Hashable] | None = "trial",
+    confidence: float = 0.95,
+    exclude_beyond: float | None = None,
+    ax: canvas.AnyAxes | None = None,
+) -> Axes | np.ndarray:
+    """Draw JRCI with its null curves. ``PlotMethods.jrci`` describes the options."""
+    canvas.require_matplotlib()
+    result = as_dataset(result)
+    canvas.require(result, ["jrci"], "jrci", "joint() or an analysis built on it")
+    curves = Curves.of(
+        result,
+        "jrci",
+        ["rr"],
+        x=x,
+        hue=hue,
+        over=over,
+        confidence=confidence,
+        exclude_beyond=exclude_beyond,
+    )
+    axes, handles = curves.draw(ax, "JRCI")
+    for panel in axes:
+        references = [
+            panel.axhline(1, color=REFERENCE, linestyle=":", linewidth=1, label="random null (1)")
+        ]
+        if curves.x == "rr":
+            references.insert(0, _ceiling(panel, curves.values["rr"].values))
+    if curves.x == "rr":
+        for panel in axes:
+            _log_axes(panel, with_zero=bool((curves.values <= 0).any()))
+    add_legend(axes, handles, references, own=ax is None)
+    return canvas.drawn_on(axes)
+
+
+def sync(
+    result: xr.Dataset | xr.DataArray,
+    *,
+    x: Hashable | None = None,
+    hue: Hashable | None = None,
+    over: Hashable | Iterable[Hashable] | None = "trial",
+    confidence: float = 0.95,
+    exclude_beyond: float | None = None,
+    ax: canvas.AnyAxes | None = None,
+) -> Axes | np.ndarray:
+    """Draw the synchronisation index. ``PlotMethods.sync`` describes the options."""
+    canvas.require_matplotlib()
+    result = as_dataset(result)
+    canvas.require(result, ["sync"], "sync", "joint() or an analysis built on it")
+    curves = Curves.of(
+        result,
+        "sync",
+        ["coupling"],
+        x=x,
+        hue=hue,
+        over=over,
+        confidence=confidence,
+        exclude_beyond=exclude_beyond,
+    )
+    axes, handles = curves.draw(ax, "JRR / RR")
+    add_legend(axes, handles, [], own=ax is None)
+    return canvas.drawn_on(axes)
+
+
+def _ceiling(ax: Axes, rates: np.ndarray) -> Any:
+    """The curve of identical systems. Only its lowest point stretches the axes."""
+    from matplotlib.lines import Line2D
+
+    along = np.geomspace(rates.min() / 20, min(1, rates.max() * 20), 100)
+    line = Line2D(along, 1 / along, color=REFERENCE, linestyle="--", linewidth=1)
+    line.set_label("identical systems (1 / RR)")
+    ax.add_artist(line)
+    ax.update_datalim([(rates.max(), 1 / rates.max()), (rates.min(), 1)])
+    return line
+
+
+def _log_axes(ax: Axes, with_zero: bool) -> None:
+    ax.set_xscale("log")
+    if with_zero:
+        # Linear below 1, so that a JRCI of 0 stays in the picture.
+        ax.set_yscale("symlog", linthresh=1, linscale=0.3)
+    else:
+        ax.set_yscale("log")
+    ax.autoscale_view()
+    plain_log_ticks(ax.xaxis)
+    plain_log_ticks(ax.yaxis)

@@ -1,0 +1,86 @@
+"""A test's surrogates beside the observed value."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from xr_mvjrqa._plots import canvas
+from xr_mvjrqa._plots.palette import DISTINCT
+from xr_mvjrqa._results.summary import as_dataset
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MAX_BINS = 40
+
+
+def null(
+    result: xr.Dataset | xr.DataArray, *, ax: canvas.AnyAxes | None = None
+) -> Axes | np.ndarray:
+    """Draw the null distribution. ``PlotMethods.null`` describes the options."""
+    canvas.require_matplotlib()
+    result = as_dataset(result)
+    needed = ["jrci", "jrci_null", "p_value", "z_score"]
+    canvas.require(result, needed, "null", "significance(), not summarised")
+    parts = canvas.split(result, result["p_value"].dims)
+    result = result[needed].compute()
+    observed, label = result["jrci"], "JRCI"
+    if result.attrs.get("method") == "trials":
+        trial = result.attrs.get("trial", "trial")
+        observed, label = _tested_mean(result, trial), f"mean JRCI over {trial}"
+
+    axes = canvas.panels(ax, [title for title, _ in parts])
+    for panel, (_, index) in zip(axes, parts, strict=True):
+        surrogates = result["jrci_null"].isel(index).values.ravel()
+        _histogram(
+            panel,
+            surrogates[~np.isnan(surrogates)],
+            float(observed.isel(index)),
+            float(result["p_value"].isel(index)),
+        )
+        panel.set_xlabel(label, parse_math=False)
+        panel.set_ylabel("surrogates")
+        canvas.open_frame(panel)
+    return canvas.drawn_on(axes)
+
+
+def _tested_mean(result: xr.Dataset, trial: str) -> xr.DataArray:
+    """The mean over trials, provided that they are still the trials that were tested."""
+    if trial in result["jrci"].dims:
+        mean = result["jrci"].mean(trial)
+        surrogates = result["jrci_null"]
+        centre = surrogates.mean("surrogate")
+        squares = ((surrogates - centre) ** 2).sum("surrogate")
+        spread = (squares / (surrogates.count("surrogate") - 1).clip(min=1)) ** 0.5
+        # The z-score remembers the statistic; where it is NaN there is nothing to compare.
+        if not (abs(centre + result["z_score"] * spread - mean) > 1e-6 * (1 + mean)).any():
+            return mean
+    raise ValueError(
+        f"This test is of the mean over {trial!r}, so a selection of trials cannot be set beside "
+        "its surrogates. Plot the result with all its trials and surrogates."
+    )
+
+
+def _histogram(ax: Axes, surrogates: np.ndarray, observed: float, p_value: float) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    if surrogates.size == 0 or np.isnan(observed):
+        ax.text(0.5, 0.5, "no result", ha="center", va="center", transform=ax.transAxes)
+        return
+    low, high = surrogates.min(), surrogates.max()
+    # Surrogates that hardly differ still get a bar wide enough to see.
+    least = 0.01 * (max(abs(observed - low), 1e-6 * high) or 1)
+    high = max(high, low + least)
+    bins = int(np.clip(min(2 * np.sqrt(surrogates.size), 2 * (high - low) / least), 1, MAX_BINS))
+    counts, edges = np.histogram(surrogates, bins, (low, high))
+    bars = ax.stairs(counts, edges, fill=True, color=DISTINCT[0], alpha=0.7)
+    bars.set_label(f"{surrogates.size} surrogates")
+    # Stops short of the legend.
+    line = ax.axvline(observed, ymax=0.78, color=DISTINCT[1], linewidth=2)
+    line.set_label(f"observed: {observed:.3g}, p = {p_value:.3g}")
+    ax.set_ylim(0, 1.35 * counts.max())
+    ax.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+    canvas.legend(ax, [bars, line], loc="upper left")

@@ -1,0 +1,74 @@
+"""Achieved recurrence rates against their targets."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from xr_mvjrqa._plots import canvas
+from xr_mvjrqa._plots.palette import DISTINCT, REFERENCE
+from xr_mvjrqa._plots.scales import plain_log_ticks
+from xr_mvjrqa._results.summary import as_dataset
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# More marks than this are stored as pixels, to keep a PDF small.
+MAX_VECTOR_MARKS = 2000
+
+
+def rates(result: xr.Dataset | xr.DataArray, *, ax: Axes | None = None) -> Axes:
+    """Draw every achieved rate. ``PlotMethods.rates`` describes the options."""
+    canvas.require_matplotlib()
+    result = as_dataset(result)
+    systems = {"rr_x": "x", "rr_y": "y"}
+    if "recurrence_rate" in result:
+        systems = {"recurrence_rate": "achieved"}
+    canvas.require(result, [*systems, "rr"], "rates", "an analysis with rr= rather than radius=")
+    if "statistic" in result.coords:
+        raise ValueError(
+            "plot.rates() shows each observation, and a summary's means would hide the misses. "
+            "Call it on the result itself."
+        )
+    result = result[[name for name in (*systems, "within_tolerance") if name in result]].compute()
+
+    (panel,) = canvas.panels(ax, [_verdict(result, next(iter(systems)))])
+    handles = []
+    looks: list[dict[str, Any]] = [
+        {"marker": "o", "facecolors": "none", "edgecolors": DISTINCT[0]},
+        {"marker": "x", "color": DISTINCT[1], "s": 20},
+    ]
+    for (name, label), look in zip(systems.items(), looks, strict=False):
+        pairs = np.stack([a.values.ravel() for a in xr.broadcast(result["rr"], result[name])], 1)
+        marks = np.unique(pairs[~np.isnan(pairs[:, 1])], axis=0)
+        handles.append(
+            panel.scatter(
+                marks[:, 0],
+                marks[:, 1],
+                linewidths=0.9,
+                label=label,
+                rasterized=len(marks) > MAX_VECTOR_MARKS,
+                **look,
+            )
+        )
+    ends = np.array([result["rr"].values.min() / 1.5, min(1, result["rr"].values.max() * 1.5)])
+    target = panel.plot(ends, ends, color=REFERENCE, linestyle="--", linewidth=1, label="on target")
+
+    panel.set(xscale="log", yscale="log")
+    panel.set(xlabel="target recurrence rate", ylabel="achieved recurrence rate")
+    plain_log_ticks(panel.xaxis)
+    plain_log_ticks(panel.yaxis)
+    canvas.open_frame(panel)
+    canvas.legend(panel, [*handles, *target], loc="lower right")
+    return panel
+
+
+def _verdict(result: xr.Dataset, rate: str) -> str:
+    """How many observations missed, since their marks may lie on top of each other."""
+    if "within_tolerance" not in result:
+        return ""
+    known = result[rate].notnull()
+    missed = known & (result["within_tolerance"] == 0)
+    return f"{int(missed.sum())} of {int(known.sum())} outside the tolerance"
