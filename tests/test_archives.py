@@ -25,6 +25,7 @@ ANALYSES = {
     "windowed": lambda x, y: x.mvjrqa.windowed(y, 0.1, window=30),
     "direction": lambda x, y: x.mvjrqa.direction(y, 0.1, n_surrogates=20, rng=0),
     "network": lambda x, y: xr_mvjrqa.network({"a/b": x, 2: y}, 0.1, n_surrogates=50, rng=0),
+    "embedding": lambda x, y: x.mvjrqa.estimate_embedding(max_delay=5, max_embed=3),
     "summary": lambda x, y: x.mvjrqa.joint(y, 0.1).mvjrqa.summary(rng=0),
 }
 TIMES = {
