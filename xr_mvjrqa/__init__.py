@@ -7,6 +7,7 @@ from . import _accessor, models  # noqa: F401
 from ._adapters.align import align
 from ._adapters.mne import from_mne
 from ._analyses.direction import direction
+from ._analyses.estimate_embedding import estimate_embedding
 from ._analyses.joint import joint
 from ._analyses.lagged import lagged
 from ._analyses.network import network
@@ -23,6 +24,7 @@ __all__ = [
     "ToleranceWarning",
     "align",
     "direction",
+    "estimate_embedding",
     "from_mne",
     "joint",
     "lagged",

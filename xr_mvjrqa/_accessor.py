@@ -8,6 +8,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import xarray as xr
 
 from ._analyses.direction import direction
+from ._analyses.estimate_embedding import estimate_embedding
 from ._analyses.groups import split_by
 from ._analyses.joint import joint
 from ._analyses.lagged import lagged
@@ -94,6 +95,7 @@ class Accessor:
     windowed = _method(windowed)
     direction = _method(direction)
     network = _method(_network_by)
+    estimate_embedding = _method(estimate_embedding)
     summary = _method(summary)
     save = _method(save)
 

@@ -40,6 +40,11 @@ LONG_NAMES = {
     "gain_yx": "gain in the chance that a recurrence of x lasts, given one of y",
     "p_xy": "surrogate p-value of gain_xy",
     "p_yx": "surrogate p-value of gain_yx",
+    "delay": "embedding delay, in samples",
+    "embed": "embedding dimension: copies of each channel in a state",
+    "dimension": "copies of each channel in a state",
+    "mutual_information": "mutual information with the lagged series, mean over channels",
+    "false_neighbours": "share of nearest neighbours that are false",
 }
 
 JOINT = (
@@ -51,4 +56,5 @@ LINES = LINE_MEASURES
 
 
 def attributes(name: str) -> dict[str, str]:
-    return {"long_name": LONG_NAMES[name], "units": "nat" if name.endswith("entropy") else "1"}
+    units = "nat" if name.endswith(("entropy", "information")) else "1"
+    return {"long_name": LONG_NAMES[name], "units": units}

@@ -1,0 +1,176 @@
+"""Suggests ``delay`` and ``embed`` for one system."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._base.checks import whole_number
+from .._base.settings import check_bytes
+from .._base.warn import MissingDataWarning, warn
+from .._engine.embedding import FEW_FALSE, Embedding
+from .._engine.neighbours import FEWEST_STATES
+from .._labels.netcdf import safe_name
+from .._labels.options import Channels, Data, parse_options
+from .._labels.problem import Problem
+from .._labels.public import public
+from .._labels.result import global_attrs
+from .._labels.systems import System
+from .._labels.variables import attributes
+from .._schedule.run import check_outputs, run
+
+# Each variable, with the dimensions that it has beyond the broadcast ones.
+_VARIABLES = {
+    "delay": (),
+    "embed": (),
+    "n_states": (),
+    "mutual_information": ("lag",),
+    "false_neighbours": ("dimension",),
+}
+_PLAIN_STATES = {
+    "rr": None,
+    "radius": None,
+    "embed": 1,
+    "delay": 1,
+    "normalize": "zscore",
+    "metric": "euclidean",
+    "weights": None,
+    "theiler": 1,
+    "ties": "nearest",
+}
+
+
+def _check_system(system: System, job: Embedding, dim: Hashable) -> None:
+    if system.categorical.any():
+        raise ValueError(
+            f"{system.describe_channel(int(system.categorical.argmax()))} holds categories, which "
+            "have no nearer or further neighbours. Leave it out, or choose embed as the length of "
+            "the sequences that should match."
+        )
+    needed = FEWEST_STATES + (job.delay or 1)
+    if job.n_steps < needed:
+        at_delay = f" at delay={job.delay}" if job.delay else ""
+        raise ValueError(
+            f"The dimension {dim!r} has {job.n_steps} samples, but an estimate{at_delay} needs at "
+            f"least {needed}. Use a longer series, or embed=1."
+        )
+    check_bytes(
+        f"One recording ({job.n_steps:,} steps of {job.n_channels * job.max_embed:,} coordinates)",
+        8 * job.n_steps * job.n_channels * job.max_embed,
+        "Use fewer steps or channels, or a smaller max_embed",
+    )
+
+
+def _warn_of_doubts(system: System, arrays: Mapping[str, np.ndarray]) -> None:
+    failed = np.isnan(arrays["embed"])
+
+    def among(concerned: np.ndarray) -> str:
+        return f" in {concerned.sum():,} of {failed.size:,} recordings" if failed.ndim else ""
+
+    if failed.any():
+        warn(
+            f"The estimate is NaN{among(failed)}: they are constant, or have too few complete "
+            "steps (see n_states).",
+            MissingDataWarning,
+        )
+    if (thinned := (arrays["lost"] > 0.5) & ~failed).any():
+        culprit = system.describe_channel(int(np.bincount(arrays["culprit"][thinned]).argmax()))
+        warn(
+            f"Missing values took over half of the steps{among(thinned)}; see n_states. Most to "
+            f"blame is {culprit}. Dropping a patchy channel brings steps back.",
+            MissingDataWarning,
+        )
+    if (slow := ~arrays["delay_found"] & ~failed).any():
+        warn(
+            f"The mutual information has no clear minimum and does not fall to 1/e{among(slow)}, "
+            "so delay is where it is lowest. Use a larger max_delay or a longer series, remove a "
+            "trend, or give delay."
+        )
+    lowest = np.fmin.reduce(arrays["false_neighbours"], axis=-1)
+    if (noisy := lowest >= FEW_FALSE).any():
+        warn(
+            f"False neighbours never fall below {FEW_FALSE:.0%}{among(noisy)} (at best "
+            f"{lowest[noisy].min():.1%}), so embed is where they are fewest. Noise and short "
+            "series do this: look at false_neighbours, and take the dimension where it levels off."
+        )
+
+
+@public()
+def estimate_embedding(
+    x: Data,
+    *,
+    delay: int | None = None,
+    max_delay: int = 50,
+    max_embed: int = 10,
+    dim: Hashable = "time",
+    channel: Channels = "channel",
+) -> xr.Dataset:
+    """Estimate ``delay`` from mutual information, and ``embed`` from false nearest neighbours.
+
+    ``delay`` is the first clear minimum of the binned mutual information, averaged over the
+    channels; failing that, the lag at which it falls to 1/e of its value at lag 0. ``embed`` is
+    the first dimension with under 1% false neighbours, by Kennel's two criteria (ratio 10, size
+    2) on z-scored channels; failing that, with a warning, the one with the fewest.
+
+    Parameters
+    ----------
+    x : DataArray or Dataset
+        A system of numbers; on the accessor, the object itself. NaN marks missing samples, and
+        no state bridges a gap. Dask-backed input gives a lazy result, without warnings.
+    delay : int, optional
+        Use this delay instead of estimating one. Maps need ``delay=1``.
+    max_delay : int, default 50
+        The longest lag to try, in samples.
+    max_embed : int, default 10
+        The most copies of each channel to try.
+
+    Returns
+    -------
+    Dataset
+        ``delay``, ``embed``, ``n_states`` (the complete time steps), ``mutual_information``
+        along ``lag`` and ``false_neighbours`` along ``dimension``. A curve is NaN where the
+        series is too short for it. One recording gives integers, or an error if it is constant
+        or too short. With broadcast dimensions the estimates are floats, NaN for such recordings.
+
+    Examples
+    --------
+    >>> import xr_mvjrqa
+    >>> lorenz, oscillator = xr_mvjrqa.models.lorenz(0.2, trials=1, n=3000, dt=0.02, rng=0)
+    >>> x = lorenz.isel(trial=0, channel=0)
+    >>> estimate = x.mvjrqa.estimate_embedding()
+    >>> int(estimate.embed)
+    3
+    >>> result = x.mvjrqa.joint(oscillator, embed=(estimate.embed, 1), delay=estimate.delay)
+    """
+    options = parse_options(_PLAIN_STATES | {"dim": dim, "channel": channel}, systems=["x"])
+    delay = None if delay is None else whole_number("delay", delay)
+    limits = whole_number("max_delay", max_delay), whole_number("max_embed", max_embed)
+    problem = Problem({"x": x}, options, (*_VARIABLES, "lag", "dimension"), "embedding")
+    system, shape = problem.systems[0], tuple(problem.sizes.values())
+    job = Embedding(problem.n_steps, system.categorical.size, delay, *limits, strict=not shape)
+    _check_system(system, job, dim)
+
+    operands = problem.operands(0)
+    lazy = not all(isinstance(array, np.ndarray) for array in operands.values())
+    check_outputs(job, shape, lazy)
+    arrays = run(job, shape, operands, lazy)
+    if not lazy:
+        _warn_of_doubts(system, arrays)
+    if job.strict:
+        arrays |= {name: arrays[name].astype(int) for name in ("delay", "embed")}
+
+    dims = [safe_name(d) for d in problem.sizes]
+    variables = {
+        name: xr.Variable([*dims, *own], arrays[name], attributes(name))
+        for name, own in _VARIABLES.items()
+    }
+    lag = {"long_name": "lag, in samples", "units": "1"}
+    coords: dict[Hashable, Any] = problem.coords | {
+        "lag": ("lag", np.arange(job.max_delay + 1), lag),
+        "dimension": ("dimension", np.arange(1, job.max_embed + 1), attributes("dimension")),
+    }
+    recorded = {"delay": delay, "max_delay": job.max_delay, "max_embed": job.max_embed}
+    recorded_dims = {"dim": dim, "channel": list(options.channel)}
+    attrs = global_attrs("estimate_embedding", recorded | recorded_dims)
+    return xr.Dataset(variables, coords, attrs)
