@@ -1,5 +1,6 @@
 """What the analyses of two systems share: `joint`'s variables and the work behind them."""
 
+import itertools
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
@@ -38,8 +39,13 @@ def pair_analysis(problem: Problem, n_steps: int | None = None) -> Analysis:
 
 
 def add_counts(result: Result, arrays: Mapping[str, Any]) -> None:
+    """They do not vary along a dimension that only the radius has."""
+    problem = result.problem
+    kept = [dim in problem.data_dims for dim in problem.sizes]
+    kept += [True] * (len(result.dims) - len(kept))
+    index = (*(slice(None) if keep else 0 for keep in kept), ...)
     for name in ("n_states", "n_pairs"):
-        result.add(name, arrays[name])
+        result.add(name, arrays[name][index], dims=list(itertools.compress(result.dims, kept)))
 
 
 def add_joint(result: Result, arrays: Mapping[str, Any]) -> None:

@@ -6,12 +6,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from .._kernels.lanes import LANES
 from .features import DIRECT_WIDTH
 from .measure import Measured, measure_long, measure_short
 from .recordings import Plan, Recordings, prepare
 from .shifts import ratio
 from .steps import WHOLE, Band, Steps
 from .thresholds import N_COLUMNS, RADIUS, RECURRENT, plane_edges, plane_weights
+from .tiles import BLOCK
 from .timeline import Outputs, Reader, Timeline, make_timeline
 
 # Short recordings are analysed together, in batches of about this many pairs or values.
@@ -64,6 +66,13 @@ class Analysis:
         return outputs
 
     @property
+    def strip_bytes(self) -> int:
+        """The most bits that a reader holds in one array."""
+        plan = self.plan
+        planes = (2 * len(plan.recipes) - 1) * plan.target.n_planes
+        return planes * plan.n_steps * BLOCK * LANES // 8 if self.readers else 0
+
+    @property
     def _short(self) -> bool:
         n, width = self.plan.n_states, max(recipe.width for recipe in self.plan.recipes)
         return n <= SHORT_STATES and n * n * width <= _SHORT_WORK
@@ -71,7 +80,7 @@ class Analysis:
     @property
     def seconds(self) -> float:
         plan = self.plan
-        planes = plan.target.n_levels * (1 + plan.target.split)
+        planes = plan.target.n_planes
         per_pair, per_state = 0.0, 0.0
         for recipe in plan.recipes:
             multiplied = recipe.metric == "euclidean" and recipe.width > DIRECT_WIDTH
@@ -86,7 +95,7 @@ class Analysis:
     def batch_size(self) -> int:
         if not self._short:
             return 1
-        planes = self.plan.target.n_levels * (1 + self.plan.target.split)
+        planes = self.plan.target.n_planes
         pairs = max(self.plan.n_states, 64) ** 2 // 2 * max(planes // 16, 1)
         values = max(self.plan.n_steps, 64) * sum(recipe.width for recipe in self.plan.recipes)
         return max(min(_BATCH_PAIRS // pairs, _BATCH_VALUES // max(values, 1)), 1)

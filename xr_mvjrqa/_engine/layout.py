@@ -28,7 +28,12 @@ class Layout(NamedTuple):
 def _leaves(values: np.ndarray) -> np.ndarray:
     n_recordings, n_slots, width = values.shape
     shaped = values.reshape(n_recordings, n_slots // LANES, LANES, width)
-    return shaped.transpose(0, 1, 3, 2).copy()
+    # A vector load that straddles two cache lines costs double.
+    spare = np.empty(values.size + 8)
+    start = -spare.ctypes.data % 64 // 8
+    leaves = spare[start : start + values.size].reshape(*shaped.shape[:2], width, LANES)
+    leaves[:] = shaped.transpose(0, 1, 3, 2)
+    return leaves
 
 
 def batch_layout(states: States) -> Layout:

@@ -69,7 +69,7 @@ def scan(layout: Layout, request: Request, partner: Partner | None, band: Band) 
     ledger = new_ledger(layout, room[None], request.stride)
     joint = np.zeros((1, edges.size, partner.edges.size if partner else 0), np.int64)
     every_pair = np.argwhere(np.ones(joint.shape[1:], bool))
-    for tiles in band_tiles(layout, reach, band):
+    for tiles in band_tiles(layout, reach, band, edges.size // 2 + 1 if partner else 1):
         mask = counted(layout, tiles, reach)
         if partner:
             bits = mark(layout, tiles, mask, edges, ledger)

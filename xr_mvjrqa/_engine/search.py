@@ -81,12 +81,12 @@ def _around(
     """Edges, and the pool's counts at them, that pin down the keys near one of its ranks."""
     keys, error = pool.keys, pool.error
     parted = np.partition(keys, rank - 1)
-    key, earlier = parted[rank - 1 : rank], parted[: rank - 1]
+    key = parted[rank - 1 : rank]
     high = min(high, states.widened(key + error, 1)[0])
     # The nearest attainable rate may belong to the distinct value before.
-    earlier = earlier[earlier < states.widened(key - error, -1)[0] - error]
-    if earlier.size:
-        low = max(low, states.widened(earlier.max(keepdims=True) - error, -1)[0])
+    earlier = parted[: rank - 1]
+    earlier[earlier >= states.widened(key - error, -1)[0] - error] = 0
+    low = max(low, states.widened(earlier.max(keepdims=True, initial=0) - error, -1)[0])
 
     above = keys > low - error
     exact = np.sort(pool.exact(states, above & (keys <= high + error)))

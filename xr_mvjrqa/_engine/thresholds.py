@@ -26,6 +26,11 @@ class Target(NamedTuple):
     def n_levels(self) -> int:
         return 1 if self.rates is None else self.rates.size
 
+    @property
+    def n_planes(self) -> int:
+        """The bit planes of all levels: split ties take two for each."""
+        return self.n_levels * (1 + self.split)
+
 
 class Knowledge(Protocol):
     """What is known of the unordered pairs' keys. Questions are (recording, level) arrays.

@@ -1,5 +1,6 @@
 """Shares the upper triangle's tiles among bands, in batches that fit the cache."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -37,9 +38,13 @@ def rectangle(rows: range, columns: range) -> np.ndarray:
     return tiles if rows.stop <= columns.start + 1 else tiles[tiles[:, 0] <= tiles[:, 1]]
 
 
+def _side(n_leaves: int, band: Band) -> int:
+    return BLOCK if n_leaves**2 >= 4 * band.total * BLOCK**2 else BLOCK // 2
+
+
 def blocks(n_leaves: int, band: Band) -> Iterator[np.ndarray]:
     """A band's square blocks of tiles."""
-    side = BLOCK if n_leaves**2 >= 4 * band.total * BLOCK**2 else BLOCK // 2
+    side = _side(n_leaves, band)
     n = -(-n_leaves // side)
     dealt = 0
     # Those on the diagonal cost half, so they are dealt last.
@@ -56,7 +61,12 @@ def blocks(n_leaves: int, band: Band) -> Iterator[np.ndarray]:
 def band_tiles(layout: Layout, reach: float, band: Band, planes: int = 1) -> Iterator[np.ndarray]:
     """Batches of the band's tiles that may hold a key up to ``reach``."""
     if layout.features:
-        yield from blocks(layout.n_leaves, band)
+        mine = blocks(layout.n_leaves, band)
+        # Small blocks go singly, or neighbours would be multiplied as one large block.
+        whole = _side(layout.n_leaves, band) == BLOCK
+        at_once = max(_BATCH // 4 // planes // BLOCK**2, 1) if whole else 1
+        while batch := list(itertools.islice(mine, at_once)):
+            yield np.concatenate(batch)
         return
     # Rows go out in whole blocks, in case a second system multiplies the same tiles.
     leaves = np.arange(layout.n_leaves)

@@ -1,6 +1,7 @@
 """Runs the tile walk on a layout, by direct differences or by inner products."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,17 @@ def new_ledger(layout: Layout, room: np.ndarray, stride: np.ndarray | int = 1) -
     return Ledger(rows, np.empty(size), np.empty(size if layout.features else 0, np.int64))
 
 
+def _by_block(tiles: np.ndarray, mask: np.ndarray) -> Iterator[tuple[np.ndarray, Any, Any]]:
+    """The tiles that have pairs, block by block, with the corners of the slots that they span."""
+    wanted = np.flatnonzero(mask.any(axis=1))
+    if wanted.size:
+        block = tiles[wanted] // BLOCK @ (2**32, 1)
+        wanted = wanted[block.argsort(kind="stable")]
+        starts, slots = np.flatnonzero(np.diff(np.sort(block), prepend=-1)), tiles[wanted] * LANES
+        first, last = np.minimum.reduceat(slots, starts), np.maximum.reduceat(slots, starts) + LANES
+        yield from zip(np.split(wanted, starts[1:]), first.tolist(), last.tolist(), strict=True)
+
+
 def _walk(
     layout: Layout,
     tiles: np.ndarray,
@@ -54,14 +66,8 @@ def _walk(
     if features is None:
         walk(_NO_PRODUCTS, np.arange(len(tiles)))
         return
-    wanted = np.flatnonzero(mask[0].any(axis=1))
-    block = tiles[wanted, 0] // BLOCK * layout.n_leaves + tiles[wanted, 1] // BLOCK
-    by_block = np.argsort(block, kind="stable")
-    breaks = np.flatnonzero(np.diff(block[by_block])) + 1
     with one_blas_thread():
-        for chosen in np.split(wanted[by_block], breaks) if wanted.size else ():
-            top, left = (tiles[chosen].min(axis=0) * LANES).tolist()
-            bottom, right = ((tiles[chosen].max(axis=0) + 1) * LANES).tolist()
+        for chosen, (top, left), (bottom, right) in _by_block(tiles, mask[0]):
             inner = features.inner_products(slice(top, bottom), slice(left, right))
             walk(Products(inner, top, left, *features[1:], states.values[0], layout.order), chosen)
 

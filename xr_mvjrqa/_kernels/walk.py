@@ -133,6 +133,9 @@ def walk_tiles(
                         ledger[g, e, STRIDE] *= 2
                     store(row_keys, keys)
                     gap, end = ledger[g, e, STRIDE] - 1, np.uint64(start + fill)
+                    while fresh and not gap and not estimated:
+                        pool[end] = row_keys[lowest_bit(fresh) & (LANES - 1)]
+                        fresh, end = drop_lowest_bit(fresh), end + np.uint64(1)
                     while fresh:
                         k = lowest_bit(fresh) & (LANES - 1)
                         fresh = drop_lowest_bit(fresh)

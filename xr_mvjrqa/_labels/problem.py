@@ -70,6 +70,7 @@ class Problem:
                 name = f"the radius of {system.name}"
                 radii[name], dims[name] = own.radius.reset_coords(drop=True), own.radius.dims
         self.sizes = broadcast_sizes({**inputs, **radii}, dims)
+        self.data_dims = {dim for name in inputs for dim in dims[name]}
         if options.rates is not None:
             needed = needed | {"rr"}
         for dim in self.sizes:
@@ -198,8 +199,10 @@ class Problem:
             operands["lag"], shape = lags[(None,) * len(shape)], (*shape, lags.size)
         elif windows:
             shape = (*shape, (self.n_steps - windows.size) // windows.step + 1)
-        self._refuse_infinities(job, operands, math.prod(shape))
         check_outputs(job, shape, lazy)
+        way_out = "Ask for fewer rates at a time"
+        check_bytes("One strip of the recurrence matrices", job.strip_bytes, way_out)
+        self._refuse_infinities(job, operands, math.prod(shape))
         if lags is None and not windows:
             operands |= self._shared_thresholds(job.plan, lazy)
         return run(job, shape, operands, lazy, windows)

@@ -83,12 +83,14 @@ class Result:
             "dim": options.dim,
             "channel": list(options.channel),
         }
+        recorded["tolerance"] = None
         if options.rates is not None:
-            recorded["rr"] = options.rate_labels.tolist()
+            for name, used in {"rr": options.rate_labels, "tolerance": options.tolerances}.items():
+                recorded[name] = used.tolist() if used.size > 1 else float(used[0])
         for field in ("radius", "embed", "delay", "normalize", "metric", "weights"):
             values = [_recorded(getattr(own, field)) for own in options.systems]
             recorded[field] = values[0] if values.count(values[0]) == len(values) else values
-        for field in ("theiler", "ties", "tolerance", "lines", "min_line"):
+        for field in ("theiler", "ties", "lines", "min_line"):
             recorded[field] = getattr(options, field)
         return global_attrs(analysis, recorded | more)
 

@@ -38,10 +38,12 @@ def _client() -> Any:
         return None
 
 
-def count_threads() -> int:
+def count_slots() -> int:
+    """How many like tasks it takes to keep every thread busy."""
     client = _client()
     if client is not None:
-        return sum(client.nthreads().values()) or CPU_COUNT
+        # Up to two tasks a thread, a cluster would leave them with the worker that has the data.
+        return 3 * (sum(client.nthreads().values()) or CPU_COUNT)
     return dask.config.get("num_workers", None) or CPU_COUNT
 
 
@@ -86,6 +88,15 @@ def _submit(client: Any, tasks: dict[Any, Any], key: Any) -> Any:
         future.release()
 
 
+def _renamed(tasks: dict[Any, Any], key: Any) -> tuple[dict[Any, Any], Any]:
+    """The same graph under keys that the scheduler has not seen fail."""
+    new = {old: (f"{old[0]}0", old[1]) for old in tasks}
+    return {
+        new[old]: (task[0], *map(new.get, task[1:])) if isinstance(task, tuple) else task
+        for old, task in tasks.items()
+    }, new[key]
+
+
 def _on_cluster(client: Any, tasks: dict[Any, Any], key: Any) -> Any:
     data = {name: task for name, task in tasks.items() if isinstance(task, np.ndarray)}
     if sum(array.nbytes for array in data.values()) < _LARGE_GRAPH_BYTES:
@@ -95,7 +106,7 @@ def _on_cluster(client: Any, tasks: dict[Any, Any], key: Any) -> Any:
         return _submit(client, tasks | dict(zip(data, futures, strict=True)), key)
     except CancelledError:
         # Scattered data dies with its worker; data in the graph can be sent again.
-        return _submit(client, tasks, key)
+        return _submit(client, *_renamed(tasks, key))
 
 
 def compute(graph: Graph, result: Placeholder) -> Any:

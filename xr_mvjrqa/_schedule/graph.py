@@ -46,21 +46,34 @@ class Graph:
         self.token = uuid.uuid4().hex
         self.rounds = rounds
         self._n_bands = n_bands
+        self._step = 0
+
+    def start_block(self) -> None:
+        """Number the steps anew, so that like tasks of all blocks share a name.
+
+        A cluster's scheduler groups tasks by name, and spreads a wide group over all workers.
+        """
+        self._step = 0
 
     def add(self, name: str, task: Any) -> Placeholder:
         key = (f"{name.strip('_')}-{self.token}", len(self.tasks))
         self.tasks[key] = task
         return Placeholder(key)
 
-    def call(self, function: Callable[..., Any], *args: Any) -> Placeholder:
+    def _add_call(self, function: Callable[..., Any], *args: Any) -> Placeholder:
         keys = [arg.key for arg in args if isinstance(arg, Placeholder)]
-        return self.add(function.__name__, (_Call(function, args), *keys))
+        return self.add(f"{function.__name__}_{self._step}", (_Call(function, args), *keys))
+
+    def call(self, function: Callable[..., Any], *args: Any) -> Placeholder:
+        self._step += 1
+        return self._add_call(function, *args)
 
     def fan(self, work: Callable[..., Any], merge: Callable[[list[Any]], Any], *args: Any) -> Any:
-        parts = [self.call(work, *args, Band(k, self._n_bands)) for k in range(self._n_bands)]
+        self._step += 1
+        parts = [self._add_call(work, *args, Band(k, self._n_bands)) for k in range(self._n_bands)]
         while len(parts) > 1:
             parts = [
-                self.call(merge_bands, merge, *parts[k : k + _MERGED_AT_ONCE])
+                self._add_call(merge_bands, merge, *parts[k : k + _MERGED_AT_ONCE])
                 for k in range(0, len(parts), _MERGED_AT_ONCE)
             ]
         return parts[0]

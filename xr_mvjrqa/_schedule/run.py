@@ -13,7 +13,7 @@ from dask.highlevelgraph import HighLevelGraph
 from .._base.settings import check_bytes
 from .._engine.analysis import Job
 from .blocks import Arrays, Block, Windows, run_block, shape_results, take_recordings
-from .execute import compute, count_threads
+from .execute import compute, count_slots
 from .graph import Graph, Placeholder
 from .sizing import block_shape, count_bands, count_rounds
 
@@ -116,11 +116,11 @@ def run(
 
     Every operand has as many leading axes as ``shape``, each of its full size or of size 1.
     """
-    n_recordings, n_threads = math.prod(shape), count_threads()
-    n_bands = count_bands(job, n_recordings, n_threads)
+    n_recordings, n_slots = math.prod(shape), count_slots()
+    n_bands = count_bands(job, n_recordings, n_slots)
     sizes = (1,) * len(shape)
     if n_bands == 1:
-        sizes = block_shape(job, shape, operands.values(), n_threads)
+        sizes = block_shape(job, shape, operands.values(), n_slots)
     cuts = [
         [slice(start, min(start + size, n)) for start in range(0, n, size)]
         for n, size in zip(shape, sizes, strict=True)
@@ -132,6 +132,7 @@ def run(
     for index in itertools.product(*(range(len(cut)) for cut in cuts)):
         block = Block(tuple(operands), tuple(map(operator.getitem, cuts, index)), windows)
         parts = [source(index) for source in sources]
+        graph.start_block()
         if n_bands == 1:
             results[index] = graph.call(run_block, job, block, *parts)
         else:

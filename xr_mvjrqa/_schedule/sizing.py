@@ -9,17 +9,18 @@ from .._engine.analysis import Job
 _TASK_SECONDS = 0.1
 _SHORTEST_TASK_SECONDS = 0.002
 _BAND_SECONDS = 0.5
-_MOST_BANDS = 4096
+# Over all recordings; beyond this, the graph itself would be slow to build.
+_MOST_BANDS = 8192
 _BLOCK_BYTES = 2**26
 
 
-def count_bands(job: Job, n_recordings: int, n_threads: int) -> int:
+def count_bands(job: Job, n_recordings: int, n_slots: int) -> int:
     """Into how many tasks to split each pass over one recording."""
     if job.batch_size > 1:
         return 1
-    bands = min(math.ceil(job.seconds / _BAND_SECONDS), _MOST_BANDS)
-    if n_recordings < 2 * n_threads:
-        bands = math.ceil(bands / n_threads) * n_threads
+    bands = min(math.ceil(job.seconds / _BAND_SECONDS), math.ceil(_MOST_BANDS / n_recordings))
+    if n_recordings < 2 * n_slots:
+        bands = math.ceil(bands / n_slots) * n_slots
     return max(min(bands, int(job.seconds / _SHORTEST_TASK_SECONDS)), 1)
 
 
@@ -29,11 +30,11 @@ def count_rounds(job: Job) -> int:
 
 
 def block_shape(
-    job: Job, shape: tuple[int, ...], operands: Iterable[Any], n_threads: int
+    job: Job, shape: tuple[int, ...], operands: Iterable[Any], n_slots: int
 ) -> tuple[int, ...]:
     """Blocks of about 100 ms that keep every thread busy and stay small in memory."""
     total = math.prod(shape) * job.seconds
-    n_tasks = math.ceil(total / _TASK_SECONDS / n_threads) * n_threads
+    n_tasks = math.ceil(total / _TASK_SECONDS / n_slots) * n_slots
     n_tasks = max(min(n_tasks, int(total / _SHORTEST_TASK_SECONDS)), 1)
     most = math.ceil(math.prod(shape) / n_tasks)
     sizes = [(a.shape[: len(shape)], 8 * math.prod(a.shape[len(shape) :])) for a in operands]
