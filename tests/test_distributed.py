@@ -44,7 +44,7 @@ MORE_CALLS = CALLS | {
 
 
 @pytest.mark.parametrize("name", MORE_CALLS)
-@pytest.mark.parametrize("shape", [(5, 80), (2, 1500)])
+@pytest.mark.parametrize("shape", [(5, 80), (2, 2100)])
 def test_the_same_results(client, name, shape):
     x, y, call = noise(0, *shape, 3), noise(1, *shape, 20), MORE_CALLS[name]
     expected = locally(lambda: call(x, y))
@@ -70,7 +70,7 @@ def test_progress_on_a_cluster(client, capsys):
 
 
 def test_a_call_inside_a_task(client):
-    x = noise(0, 2000, 2)
+    x = noise(0, 3000, 2)
     futures = [client.submit(xr_mvjrqa.joint, x, x, pure=False) for _ in range(2)]
     for result in client.gather(futures):
         xr.testing.assert_identical(result, x.mvjrqa.joint(x))

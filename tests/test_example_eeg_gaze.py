@@ -3,8 +3,6 @@
 import contextlib
 import io
 import shutil
-import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,14 +12,13 @@ from scipy.spatial.distance import pdist
 
 pytest.importorskip("statsmodels")
 mne = pytest.importorskip("mne")
-sys.path.insert(0, str(Path(__file__).parents[1] / "examples"))
 
-import eeg_gaze  # noqa: E402
-from gaze_study import regression  # noqa: E402
-from gaze_study.analysis import analyse_study  # noqa: E402
-from gaze_study.gaze_csv import read_gaze  # noqa: E402
-from gaze_study.simulate import write_study  # noqa: E402
-from gaze_study.trials import find_trials  # noqa: E402
+import eeg_gaze
+from gaze_study import regression
+from gaze_study.analysis import analyse_study
+from gaze_study.gaze_csv import read_gaze
+from gaze_study.simulate import write_study
+from gaze_study.trials import find_trials
 
 FIGURES = {"series", "jrci", "rates", "tolerances", "regression"}
 

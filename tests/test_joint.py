@@ -77,7 +77,7 @@ def test_axis_order_does_not_matter():
 
 def test_fifty_thousand_equal_values():
     x = series(np.ones(50_000))
-    x[:1500].mvjrqa.joint(x[:1500], ties="split")
+    x[:2100].mvjrqa.joint(x[:2100], ties="split")
     tracemalloc.start()
     with pytest.warns(ToleranceWarning):
         result = x.mvjrqa.joint(x, normalize=None)
@@ -87,9 +87,9 @@ def test_fifty_thousand_equal_values():
     assert peak < 200e6
 
 
-@pytest.mark.parametrize("n", [300, 1100])
+@pytest.mark.parametrize("n", [300, 2100])
 def test_repeated_calls_agree_and_keep_nothing(n):
-    x, y = noise(0, n, 20), noise(1, n, 2)
+    x, y = noise(0, n, 3), noise(1, n, 2)
     first, held = x.mvjrqa.joint(y), []
     tracemalloc.start()
     for _ in range(2):

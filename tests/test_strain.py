@@ -22,7 +22,7 @@ PACKAGE = Path(xr_mvjrqa.__file__).parent
 
 
 def test_calls_from_several_threads_are_right_and_restore_blas():
-    pairs = [(noise(seed, 1200, 40), noise(seed + 9, 1200, 2)) for seed in range(8)]
+    pairs = [(noise(seed, 2100, 40), noise(seed + 9, 2100, 2)) for seed in range(8)]
     expected = [x.mvjrqa.joint(y) for x, y in pairs]
     with threadpool_limits(2, "blas"), ThreadPoolExecutor(4) as pool:
         before = threadpool_info()
@@ -64,12 +64,12 @@ import numpy as np, xarray as xr, xr_mvjrqa
 from dask.callbacks import Callback
 
 x = xr.DataArray(np.random.default_rng(0).normal(size=(300_000, 40)), dims=("time", "channel"))
-before = x[:1500].mvjrqa.joint(x[:1500, :2])
+before = x[:2100].mvjrqa.joint(x[:2100, :2])
 try:
     with Callback(pretask=lambda key, *_: key[0].startswith("scan") and print("go", flush=True)):
         x.mvjrqa.joint(x)
 except KeyboardInterrupt:
-    print("usable:", x[:1500].mvjrqa.joint(x[:1500, :2]).identical(before))
+    print("usable:", x[:2100].mvjrqa.joint(x[:2100, :2]).identical(before))
 """
 
 

@@ -15,7 +15,7 @@ CHANGES = {
     "spiky": lambda a: a * np.where(np.random.default_rng(1).random(a.shape) < 0.01, 1e6, 1),
     "mostly zero": lambda a: a.where(a > 1, 0),
 }
-SIZES = [(2000, 100), (60, 500), (12, 1100), (1, 4000)]
+SIZES = [(2000, 100), (60, 500), (12, 1100), (4, 2100), (1, 4000)]
 
 
 def cases(base):

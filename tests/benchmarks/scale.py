@@ -14,7 +14,7 @@ import xr_mvjrqa
 
 def measure(workload, change=None):
     x, y = workload.data()
-    xr_mvjrqa.joint(x[:1, :1500], y[:1, :1500])
+    xr_mvjrqa.joint(x[:1, :2100], y[:1, :2100])
     x, y = (change(a) if change else a for a in (x, y))
     time, _ = best_time(lambda: xr_mvjrqa.joint(x, y, list(workload.rates)))
     return time, peak_mb(), (x.nbytes + y.nbytes) / 1e6
