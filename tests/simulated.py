@@ -27,6 +27,13 @@ def with_gaps(rng, x, n_gaps=4, length=20):
     return x.where(xr.DataArray(((since < 0) | (since >= length)).all(axis=2), dims=DIMS[:2]))
 
 
+def closed_up(x, y):
+    """Moves the steps that are complete in both systems together, and pads the end."""
+    lost = x.isnull().any("channel") | y.isnull().any("channel")
+    order = lost.copy(data=np.argsort(lost.values, axis=1, kind="stable"))
+    return tuple(system.where(~lost).isel(time=order) for system in (x, y))
+
+
 def sharing(rng, course, trials):
     """Independent AR(1) systems (0.5), with one time course added to every channel of both."""
     shared = xr.DataArray(course, dims="time")
@@ -79,3 +86,32 @@ def six_systems(rng, trials, n=600):
             seeing = slice(number, None, 2) if name == "b" else slice(None)
             systems[name].values[..., seeing] += source
     return systems
+
+
+def six_links():
+    """The true links of `six_systems`, on (source, target)."""
+    names = list(SIX_SIZES)
+    links = [[(a, b) in SIX_LINKS or (b, a) in SIX_LINKS for b in names] for a in names]
+    return xr.DataArray(links, coords={"source": names, "target": names})
+
+
+def common_driver(rng, trials, n=600):
+    """Two systems that follow a third one step later, and never see each other."""
+    driver = autoregressive(rng, 0.8, trials, n + 1, 1)
+    left, right = (0.5 * own + driver.values[:, :-1] for own in independent(rng, 0.5, trials, n))
+    return {"driver": driver[:, 1:], "left": left, "right": right}
+
+
+def detrended(x):
+    time = xr.DataArray(np.linspace(-1, 1, x.sizes["time"]), dims="time")
+    return x - time * (x * time).sum("time") / (time**2).sum()
+
+
+def in_runs(x, trials):
+    """Groups the trials into separate experiments, along `run`."""
+    return xr.DataArray(x.values.reshape(-1, trials, *x.shape[1:]), dims=("run", *DIMS))
+
+
+def drives(result, way):
+    """Where `direction` finds a positive and significant gain; `way` is "xy" or "yx"."""
+    return (result[f"gain_{way}"] > 0) & (result[f"p_{way}"] <= 0.05)
