@@ -116,7 +116,7 @@ def test_bad_networks():
         (lambda: xr_mvjrqa.network([X, Y]), "map names"),
         (lambda: xr_mvjrqa.network({"a": X}), "two or more"),
         (lambda: xr_mvjrqa.network({"a": X, "b": Y}, embed=(1, 2)), "dict by system"),
-        (lambda: xr_mvjrqa.network({"a": X, "b": Y}, embed={"a": 2}), "exactly the keys"),
+        (lambda: xr_mvjrqa.network({"a": X, "b": Y}, embed={"c": 2}), "systems are"),
         (lambda: X.mvjrqa.network("chanel"), "Did you mean 'channel'"),
         (lambda: X.mvjrqa.network("time"), "over channels"),
     ]:

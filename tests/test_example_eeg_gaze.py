@@ -4,21 +4,18 @@ import contextlib
 import io
 import shutil
 
+import eeg_gaze
+import mne
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy.spatial.distance import pdist
-
-pytest.importorskip("statsmodels")
-mne = pytest.importorskip("mne")
-
-import eeg_gaze
 from gaze_study import regression
 from gaze_study.analysis import analyse_study
 from gaze_study.gaze_csv import read_gaze
 from gaze_study.simulate import write_study
 from gaze_study.trials import find_trials
+from scipy.spatial.distance import pdist
 
 FIGURES = {"series", "jrci", "rates", "tolerances", "regression"}
 

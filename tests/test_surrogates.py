@@ -114,9 +114,7 @@ def test_a_network_equals_its_pairs_on_the_times_valid_in_all(directed, route):
     systems = {"a": a, "b": np.roll(c, 1, 0) + 0.3 * rng.normal(size=(110, 2)), "c": c}
     options = {"rr": 0.1, "theiler": 2, "ties": "split"}
     labelled = {name: series(values) for name, values in systems.items()}
-    result = xr_mvjrqa.network(
-        labelled, directed=directed, embed={"a": 2, "b": 1, "c": 1}, **options
-    )
+    result = xr_mvjrqa.network(labelled, directed=directed, embed={"a": 2}, **options)
     found = oracle.matrices(*systems.values(), embed=(2, 1, 1), **options)
     plots = found.plots
     for source, target in itertools.permutations(range(3), 2):

@@ -65,8 +65,8 @@ def _network_by(data: Data, by: Hashable, rr: Rates = None, **options: Any) -> x
     """
     given = (options.get("dim", "time"), options.get("channel", "channel"), options.get("weights"))
     systems, channel, weights = split_by(data, by, *given)
-    result = network(systems, rr, **options | {"channel": channel, "weights": weights})
-    return result.assign_attrs(by=str(by))
+    options.update(channel=channel, weights=weights)
+    return network(systems, rr, **options).assign_attrs(by=str(by))
 
 
 # Show help() and tab completion the options that are passed on.

@@ -67,12 +67,12 @@ def _warn_if_too_few(statistics: Any, n_links: int) -> None:
     if fewest < needed:
         warn(
             f"With {fewest:,} surrogates, a lone link among {n_links:,} cannot reach q <= 0.05; "
-            f"that takes {needed:,}. Use a larger n_surrogates (a series has one shift fewer "
-            "than states), or fewer systems."
+            f"that takes {needed:,}. Use fewer systems or a larger n_surrogates; if there are no "
+            "more shifts to draw, a longer series or a smaller period."
         )
 
 
-@public("Give a dict by system for different values.")
+@public("A dict by name sets it for some systems.")
 def network(
     systems: Mapping[Any, Data],
     rr: Rates = None,

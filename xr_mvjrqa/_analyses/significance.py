@@ -101,6 +101,9 @@ def significance(
 ) -> xr.Dataset:
     """Test JRCI against surrogates that keep each system's own recurrences.
 
+    Shifts reject too often on a record of a few slow cycles, or with a shared trend or cycle,
+    and gaps cost them much of their power. Prefer "trials" where there are trials.
+
     Parameters
     ----------
     method : {"shift", "trials"}, default "shift"

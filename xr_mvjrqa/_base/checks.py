@@ -21,11 +21,13 @@ def _plain(value: Any) -> Any:
 def whole_number(name: str, value: Any, minimum: int | None = 1) -> int:
     """An integer of at least ``minimum``; 2.0 counts as 2."""
     value = _plain(value)
+    if getattr(value, "ndim", 0):
+        raise TypeError(f"{name} must be one whole number, not an array. Try int(values.median()).")
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a whole number, not {value!r}.")
     if not float(value).is_integer():
         raise ValueError(f"{name} must be a whole number, not {value!r}.")
-    number = math.floor(value)
+    number = int(value)  # type: ignore[call-overload]
     if minimum is not None and number < minimum:
         raise ValueError(f"{name} must be at least {minimum}, not {number}.")
     return number

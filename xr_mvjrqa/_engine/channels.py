@@ -39,7 +39,7 @@ def as_channels(parts: Sequence[np.ndarray], name: str) -> np.ndarray:
     for part in parts:
         numbers = part if part.dtype.kind in "biuf" else _codes(part, name)
         shape = (*part.shape[:2], math.prod(part.shape[2:]))
-        columns.append(np.require(numbers, np.float64, "CAE").reshape(shape))
+        columns.append(np.require(numbers, np.float64, ["C", "A"]).reshape(shape))
     samples = columns[0].view() if len(columns) == 1 else np.concatenate(columns, axis=2)
     # Numba would compile each kernel a second time if it met both kinds.
     samples.flags.writeable = False

@@ -6,7 +6,7 @@ from .._kernels.distance import draw_pairs
 from .states import States
 
 # Standard errors on either side of a rank. A miss costs only another pass.
-MARGIN = 3.6
+MARGIN = 3.3
 
 
 def sample_keys(states: States, size: int) -> np.ndarray:

@@ -66,16 +66,23 @@ def pair_keys(
 
 @kernel
 def draw_pairs(times: np.ndarray, n_states: np.ndarray, window: int, pairs: np.ndarray) -> None:
-    """Draw the same random pairs on every call, and mark those inside the window with -1."""
+    """Draw the same random pairs on every call, and mark those inside the window with -1.
+
+    Each state is paired with the next few in a shuffled ring. That varies no more than
+    independent draws would, and finds the states in the cache.
+    """
+    ring, size = np.empty(times.shape[1], np.int64), pairs.shape[1]
     for g in range(pairs.shape[0]):
-        n, state = np.uint64(n_states[g]), np.uint64(0)
-        for k in range(pairs.shape[1]):
-            # SplitMix64
-            state += np.uint64(0x9E3779B97F4A7C15)
-            z = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-            z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-            z ^= z >> np.uint64(31)
-            i = ((z >> np.uint64(32)) * n) >> np.uint64(32)
-            j = ((z & np.uint64(0xFFFFFFFF)) * n) >> np.uint64(32)
-            counted = abs(times[g, i] - times[g, j]) >= window
-            pairs[g, k] = np.int64(i) << 32 | np.int64(j) if counted else -1
+        n, state = max(n_states[g], 1), np.uint64(0)
+        for a in range(n):
+            state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+            b: Any = np.int64(state >> np.uint64(32)) * (a + 1) >> 32
+            ring[a] = ring[b]
+            ring[b] = a
+        each = (size + n - 1) // n
+        for a in range((size + each - 1) // each):
+            i, b = ring[a], a
+            for k in range(a * each, min((a + 1) * each, size)):
+                b = b + 1 if b + 1 < n else 0
+                counted = abs(times[g, i] - times[g, ring[b]]) >= window
+                pairs[g, k] = i << 32 | ring[b] if counted else -1

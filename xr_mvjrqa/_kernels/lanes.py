@@ -114,6 +114,11 @@ def larger(typing: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
+def smaller(typing: Any, left: Any, right: Any) -> Any:
+    return left(left, right), _code(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
+
+
+@intrinsic
 def step_unless_zero(typing: Any, value: Any, step: Any) -> Any:
     def build(builder: Any, x: Any, size: Any) -> Any:
         zero = ir.Constant(x.type, None)

@@ -59,6 +59,10 @@ def bucket_pools(pool: np.ndarray, fill: np.ndarray, scale: np.ndarray, starts: 
         while (top - floor) >> shift > last:
             shift += 1
         scale[g, 0], scale[g, 1] = floor, shift
+        if floor >= top:
+            for b in range(last + 2):
+                starts[g, b] = size if b else 0
+            continue
         for k in range(size):
             buckets[k] = _bucket(keys[k], floor, shift, last)
         for b in range(last + 1):

@@ -21,6 +21,7 @@ from .lanes import (
     load,
     lowest_bit,
     multiply_add,
+    smaller,
     splat,
     store,
     subtract,
@@ -86,11 +87,10 @@ def walk_tiles(
                     at = (row - first_row) * inner.shape[1] + column - first_column
                     lengths = add(load(norms, column), norms[row])
                     keys = multiply_add(load(inner, at), -2.0 * unit, lengths)
-                    error = slack[row] + leaf_slack[column_leaf]
-                    unsure = np.uint64(0)
+                    nearest = splat(np.inf)
                     for e in range(n_edges):
-                        unsure |= at_most(absolute(subtract(keys, edges[g, e])), error)
-                    unsure &= counted
+                        nearest = smaller(absolute(subtract(keys, edges[g, e])), nearest)
+                    unsure = at_most(nearest, slack[row] + leaf_slack[column_leaf]) & counted
                     if unsure:
                         store(row_keys, keys)
                         while unsure:
@@ -133,9 +133,13 @@ def walk_tiles(
                         ledger[g, e, STRIDE] *= 2
                     store(row_keys, keys)
                     gap, end = ledger[g, e, STRIDE] - 1, np.uint64(start + fill)
-                    while fresh and not gap and not estimated:
-                        pool[end] = row_keys[lowest_bit(fresh) & (LANES - 1)]
-                        fresh, end = drop_lowest_bit(fresh), end + np.uint64(1)
+                    if not gap and not estimated:
+                        # Writing a few keys too many costs less than a mispredicted branch.
+                        while fresh:
+                            for _ in range(8):
+                                pool[end] = row_keys[lowest_bit(fresh) & (LANES - 1)]
+                                fresh, end = drop_lowest_bit(fresh), end + np.uint64(1)
+                        end = np.uint64(start + fill + n_fresh)
                     while fresh:
                         k = lowest_bit(fresh) & (LANES - 1)
                         fresh = drop_lowest_bit(fresh)

@@ -22,6 +22,16 @@ Metric: TypeAlias = Literal["euclidean", "manhattan", "chebyshev", "hamming"]
 Weights: TypeAlias = xr.DataArray | None
 Ties: TypeAlias = Literal["nearest", "split"]
 
+# The options that may differ between systems, and what one gets that a dict does not name.
+SYSTEM_OPTIONS = {
+    "radius": None,
+    "embed": 1,
+    "delay": 1,
+    "normalize": "zscore",
+    "metric": "euclidean",
+    "weights": None,
+}
+
 
 @dataclass(frozen=True)
 class SystemOptions:
@@ -93,9 +103,9 @@ def _rates(rr: Any) -> np.ndarray:
 def _each(name: str, value: Any, systems: Sequence[Hashable], by_name: bool) -> list[Any]:
     """One value for each system."""
     if by_name and isinstance(value, dict):
-        if set(value) != set(systems):
-            raise ValueError(f"A dict for {name} needs exactly the keys {list(systems)}.")
-        return [value[system] for system in systems]
+        for key in value.keys() - set(systems):
+            raise ValueError(f"{name} names {key!r}, but the systems are {list(systems)}.")
+        return [value.get(system, SYSTEM_OPTIONS[name]) for system in systems]
     paired = len(systems) == 2 and not by_name
     if paired and isinstance(value, tuple) and len(value) == 2:
         return list(value)
@@ -149,8 +159,7 @@ def parse_options(
     rr, radius, tolerance = arguments["rr"], arguments["radius"], arguments.get("tolerance")
     if rr is not None and radius is not None:
         raise ValueError("Give either rr (a fixed rate) or radius (a fixed radius), not both.")
-    fields = ("radius", "embed", "delay", "normalize", "metric", "weights")
-    values = [_each(name, arguments[name], systems, by_name) for name in fields]
+    values = [_each(name, arguments[name], systems, by_name) for name in SYSTEM_OPTIONS]
     options = Options(
         rates=_rates(default_rr if rr is None else rr) if radius is None else None,
         sweeps_rates=np.ndim(rr) == 1,

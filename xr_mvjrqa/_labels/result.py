@@ -9,6 +9,7 @@ import xarray as xr
 
 from .._base.version import FORMAT, __version__
 from .netcdf import safe_attrs, safe_coords, safe_name
+from .options import SYSTEM_OPTIONS
 from .problem import Problem
 from .variables import attributes
 
@@ -87,7 +88,7 @@ class Result:
         if options.rates is not None:
             for name, used in {"rr": options.rate_labels, "tolerance": options.tolerances}.items():
                 recorded[name] = used.tolist() if used.size > 1 else float(used[0])
-        for field in ("radius", "embed", "delay", "normalize", "metric", "weights"):
+        for field in SYSTEM_OPTIONS:
             values = [_recorded(getattr(own, field)) for own in options.systems]
             recorded[field] = values[0] if values.count(values[0]) == len(values) else values
         for field in ("theiler", "ties", "lines", "min_line"):
