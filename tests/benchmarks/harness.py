@@ -9,10 +9,10 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 
-def best_time(call, budget=1.0):
+def best_time(call, budget=1.0, fewest=1):
     """The shortest of the calls that fit the budget in seconds, and the last answer."""
     times = []
-    while sum(times) < budget:
+    while sum(times) < budget or len(times) < fewest:
         start = time.perf_counter()
         with warnings.catch_warnings(action="ignore"):
             answer = call()

@@ -16,13 +16,13 @@ def ours(workload):
     import xr_mvjrqa
 
     x, y = workload.data()
-    time, result = warm_time(lambda: xr_mvjrqa.joint(x, y, list(workload.rates)), 2)
+    time, result = warm_time(lambda: xr_mvjrqa.joint(x, y, list(workload.rates)), 4)
     return time, peak_mb(), result
 
 
 def scipy(workload):
     x, y = workload.data()
-    time, jrr = best_time(lambda: rivals.scipy_jrr(x, y, workload.rates), 5)
+    time, jrr = best_time(lambda: rivals.scipy_jrr(x, y, workload.rates), 4, fewest=3)
     return time, peak_mb(), jrr
 
 
@@ -36,7 +36,7 @@ def pyunicorn(workload):
 
 def floor(workload):
     with threadpool_limits(1):
-        return warm_time(rivals.floor(workload.data()[0].values[0]), 2)[0]
+        return warm_time(rivals.floor(workload.data()[0].values[0]), 4)[0]
 
 
 def main():

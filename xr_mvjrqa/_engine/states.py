@@ -6,7 +6,7 @@ import numpy as np
 
 from .._kernels.distance import LARGEST, SQUARES, SUM, pair_keys
 from .._kernels.lanes import LANES
-from .._kernels.samples import describe_channels, embed_states, summed_variance
+from .._kernels.samples import describe_channels, embed_states
 from .._kernels.tiles import count_pairs
 
 NORMS = {"euclidean": SQUARES, "manhattan": SUM, "chebyshev": LARGEST, "hamming": SUM}
@@ -137,16 +137,13 @@ def make_states(samples: np.ndarray, complete: np.ndarray, clock: Clock, recipe:
     channels, lags = np.tile(used, recipe.embed), np.repeat(recipe.lags, used.size)
     numbers_first = np.argsort(recipe.categorical[channels], kind="stable")
     channels, lags = channels[numbers_first], lags[numbers_first]
-    values = np.zeros((*clock.times.shape, max(channels.size, 1)))
-    embed_states(
-        samples, clock.times, clock.n_states, _runs(channels, lags), centre, factor, values
-    )
-
     category_steps = gain * recipe.categorical
     steps = category_steps[channels] if channels.size else np.zeros(1)
-    variance = np.ones(len(samples))
-    if recipe.metric != "hamming":
-        summed_variance(values, clock.n_states, int((steps == 0).sum()), variance)
-        # The variance of a category is below half its squared step, whatever its codes are.
-        variance += recipe.embed * (live * category_steps**2).sum(axis=1) / 2
-    return States(values, steps, norm, _TIE_WIDTH * np.sqrt(variance), clock)
+    values, variance = np.zeros((*clock.times.shape, steps.size)), np.empty(len(samples))
+    scaling = _runs(channels, lags), centre, factor, int((steps == 0).sum())
+    embed_states(samples, clock.times, clock.n_states, *scaling, values, variance)
+
+    # The variance of a category is below half its squared step, whatever its codes are.
+    variance += recipe.embed * (live * category_steps**2).sum(axis=1) / 2
+    spread = np.ones_like(variance) if recipe.metric == "hamming" else np.sqrt(variance)
+    return States(values, steps, norm, _TIE_WIDTH * spread, clock)
