@@ -1,6 +1,8 @@
 """Results save and come back the same, whatever the input carried."""
 
+import gc
 import os
+import shutil
 import stat
 import warnings
 
@@ -146,9 +148,17 @@ def test_a_lazy_result_can_replace_its_own_source(tmp_path):
     xr.Dataset({"x": x, "y": y}).to_netcdf(path)
     with xr.open_dataset(path, chunks={"trial": 1}) as data:
         lazy = data.x.mvjrqa.joint(data.y, 0.1)
-    lazy.mvjrqa.save(path)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        lazy.mvjrqa.save(path)
     assert lazy.jrci.chunks
-    xr.testing.assert_identical(xr.load_dataset(path), x.mvjrqa.joint(y, 0.1))
+    on_disk = xr.load_dataset(shutil.copy(path, tmp_path / "copy.nc"))
+    xr.testing.assert_identical(on_disk, x.mvjrqa.joint(y, 0.1))
+    # Some versions of xarray keep reading the former file while it is open, and then save warns.
+    stale = "jrci" not in xr.load_dataset(path)
+    assert any("still open" in str(warning.message) for warning in caught) == stale
+    del data, lazy
+    gc.collect()
+    xr.testing.assert_identical(xr.load_dataset(path), on_disk)
 
 
 def test_saving_from_a_cluster(result, tmp_path):

@@ -59,7 +59,7 @@ def test_an_empty_plot():
     result = x.mvjrqa.joint(x, radius=0.1, normalize=None, lines=True)
     assert result.jrr == 0 and np.isnan(result.sync) and np.isnan(result.jrci)
     assert (result.diag_max == 0).all() and (result.vert_count == 0).all()
-    assert result[["det", "lam", "diag_mean", "vert_entropy"]].to_array().isnull().all()
+    assert result[["det", "lam", "diag_mean", "vert_entropy"]].to_dataarray().isnull().all()
 
 
 def test_a_recording_without_pairs_has_no_line_measures(route):

@@ -43,7 +43,7 @@ def test_an_empty_recording_does_not_sink_the_others(route):
         result = x.mvjrqa.joint(y)
     assert result.n_states.values.tolist() == [0, 1, 100]
     assert result.within_tolerance.values.tolist() == [False, False, True]
-    assert result[["jrr", "rr_x", "radius_y"]].isel(trial=[0, 1]).to_array().isnull().all()
+    assert result[["jrr", "rr_x", "radius_y"]].isel(trial=[0, 1]).to_dataarray().isnull().all()
     xr.testing.assert_equal(result.isel(trial=2), x[2].mvjrqa.joint(y[2]))
 
 

@@ -19,6 +19,7 @@ from .._labels.options import (
 )
 from .._labels.public import PAIR, public
 from .._labels.result import LEVEL, Result
+from .._labels.solve import solve
 from .pair import add_joint, pair_analysis, pair_problem
 from .surrogates import p_value, parse_surrogates, warn_if_too_few
 
@@ -82,7 +83,7 @@ def direction(
     problem = pair_problem(x, y, options, _GAINS + _P_VALUES, "direction")
     job = pair_analysis(problem)
     shifts = surrogates.shifts(job.plan, directed_links=((1, 0), (0, 1)), horizon=horizon)
-    arrays = problem.solve(job.also_reading(shifts))
+    arrays = solve(problem, job.also_reading(shifts))
     warn_if_too_few(arrays["gain"])
 
     result, p_values = Result(problem), p_value(arrays["gain"])

@@ -14,7 +14,8 @@ from .._labels.options import (
     Weights,
     channel_dims,
 )
-from .._labels.systems import check_inputs, matched_weights
+from .._labels.systems import check_inputs
+from .._labels.weights import matched_weights
 
 
 class Groups(NamedTuple):

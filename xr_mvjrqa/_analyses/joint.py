@@ -18,6 +18,7 @@ from .._labels.options import (
 )
 from .._labels.public import PAIR, public
 from .._labels.result import Result
+from .._labels.solve import solve
 from .pair import add_joint, pair_analysis, pair_problem
 
 
@@ -66,5 +67,5 @@ def joint(
     options = parse_options(locals())
     problem = pair_problem(x, y, options)
     result = Result(problem)
-    add_joint(result, problem.solve(pair_analysis(problem)))
+    add_joint(result, solve(problem, pair_analysis(problem)))
     return result.dataset("joint")

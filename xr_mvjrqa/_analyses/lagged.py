@@ -22,6 +22,7 @@ from .._labels.options import (
 from .._labels.problem import Problem
 from .._labels.public import PAIR, public
 from .._labels.result import Result
+from .._labels.solve import solve
 from .pair import add_joint, pair_analysis, pair_problem
 
 
@@ -85,5 +86,5 @@ def lagged(
     job, offsets = pair_analysis(problem), _parse_lags(lags, problem)
     result = Result(problem, swept="lag")
     result.add_coord("lag", offsets)
-    add_joint(result, problem.solve(job, lags=offsets))
+    add_joint(result, solve(problem, job, lags=offsets))
     return result.dataset("lagged", lags=offsets)

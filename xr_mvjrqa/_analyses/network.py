@@ -28,6 +28,7 @@ from .._labels.options import (
 from .._labels.problem import Problem
 from .._labels.public import public
 from .._labels.result import LEVEL, Result
+from .._labels.solve import solve
 from .._labels.variables import SINGLE
 from .pair import add_counts
 from .surrogates import fewest_surrogates, p_value, parse_surrogates
@@ -142,7 +143,7 @@ def network(
     shifts = surrogates.shifts(
         plan, joint_links=pairs, directed_links=arrows, horizon=int(directed)
     )
-    arrays = problem.solve(Analysis(plan, False, (shifts,)))
+    arrays = solve(problem, Analysis(plan, False, (shifts,)))
     diagnose(problem, arrays)
 
     rate = arrays["rate"].swapaxes(-1, -2)

@@ -27,6 +27,7 @@ from .._labels.options import (
 from .._labels.problem import Problem
 from .._labels.public import PAIR, public
 from .._labels.result import LEVEL, Result
+from .._labels.solve import solve
 
 
 @public(PAIR)
@@ -91,7 +92,7 @@ def recurrence_plot(
         math.prod(shape) * (1 if bins is None else 8),
         "Pass bins=1000 for its density in a grid of that size",
     )
-    arrays = problem.solve(job)
+    arrays = solve(problem, job)
     diagnose(problem, arrays, can_split=False)
 
     result = Result(problem)

@@ -20,6 +20,7 @@ from .._labels.options import (
 from .._labels.problem import Problem
 from .._labels.public import public
 from .._labels.result import LEVEL, Result
+from .._labels.solve import solve
 from .._labels.variables import LINES, SINGLE
 from .pair import add_counts, line_readers
 
@@ -68,7 +69,7 @@ def rqa(
     options = parse_options(locals(), systems=["x"])
     line_measures = LINES if options.lines else ()
     problem = Problem({"x": x}, options, (*SINGLE, *line_measures))
-    arrays = problem.solve(Analysis(problem.plan(), False, line_readers(options)))
+    arrays = solve(problem, Analysis(problem.plan(), False, line_readers(options)))
     diagnose(problem, arrays)
 
     result, rate = Result(problem), arrays["rate"][..., 0, :]

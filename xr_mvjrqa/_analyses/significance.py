@@ -26,6 +26,7 @@ from .._labels.options import (
 from .._labels.problem import Problem
 from .._labels.public import PAIR, public
 from .._labels.result import LEVEL, Result
+from .._labels.solve import solve
 from .._schedule.run import check_outputs, run
 from .pair import add_joint, pair_analysis, pair_problem
 from .surrogates import Surrogates, p_value, parse_surrogates, warn_if_too_few, z_score
@@ -36,7 +37,7 @@ _TEST = ("jrci_null", "surrogate", "z_score", "p_value")
 def _shifted(problem: Problem, surrogates: Surrogates) -> tuple[dict[str, Any], Any]:
     job = pair_analysis(problem)
     shifts = surrogates.shifts(job.plan, joint_links=((0, 1),))
-    arrays = problem.solve(job.also_reading(shifts))
+    arrays = solve(problem, job.also_reading(shifts))
     mean = arrays["rate"].mean(axis=-2)
     return arrays, ratio(arrays["shifted_jrr"][..., 0, :, :], mean[..., None] ** 2)
 
@@ -59,7 +60,7 @@ def _permuted(
     permutations = TrialPermutations(job.plan, n_trials, n_surrogates, surrogates.rng)
     way_out = 'Use fewer or shorter trials, fewer rates, or method="shift"'
     check_bytes(f"Holding {n_trials:,} trials together", permutations.largest_bytes, way_out)
-    arrays = problem.solve(job)
+    arrays = solve(problem, job)
 
     axis, last = list(problem.sizes).index(trial), len(problem.sizes) - 1
     operands = {}

@@ -21,6 +21,7 @@ from .._labels.options import (
 )
 from .._labels.public import PAIR, public
 from .._labels.result import Result
+from .._labels.solve import solve
 from .._schedule.blocks import Windows
 from .pair import add_joint, pair_analysis, pair_problem
 
@@ -82,7 +83,7 @@ def windowed(
     problem.check_length(size, "The window")
 
     result = Result(problem, swept=dim)
-    add_joint(result, problem.solve(pair_analysis(problem, size), windows=windows))
+    add_joint(result, solve(problem, pair_analysis(problem, size), windows=windows))
     starts = np.arange(0, problem.n_steps - size + 1, windows.step)
     for name, offset in labels.items():
         result.add_times(name, safe_name(dim), starts + offset)

@@ -1,6 +1,5 @@
 """Labelled input, checked and taken apart into what the engine needs."""
 
-import math
 from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
@@ -9,22 +8,16 @@ import xarray as xr
 from dask import is_dask_collection
 
 from .._base.settings import check_bytes
-from .._engine.analysis import Analysis, Job
-from .._engine.channels import infinite_values
-from .._engine.recordings import Plan, checked_radius, checked_weights, is_samples
+from .._engine.recordings import Plan, checked_radius
 from .._engine.states import Recipe
 from .._engine.thresholds import Target
-from .._schedule.blocks import Windows
-from .._schedule.run import check_outputs, run
 from .broadcast import broadcast_coords, broadcast_sizes
 from .netcdf import safe_name
 from .options import Data, Options
-from .systems import channel_weights, check_inputs, has_dims_of, read_system
+from .systems import check_inputs, read_system
 from .time_axis import shared_time, warn_of_irregular_steps
 from .variables import COMMON
-
-# Work that takes longer than this is first checked for infinities.
-_PATIENT_SECONDS = 1.0
+from .weights import read_weights
 
 
 class Problem:
@@ -47,7 +40,7 @@ class Problem:
         self.n_steps = self.systems[0].data.sizes[dim]
         self.time = shared_time(inputs, dim)
         self._read_broadcast_dims(inputs, {*needed, *COMMON})
-        self._weights = self._read_weights()
+        self._weights = read_weights(self.systems, options)
         if steps_matter_for or options.lines:
             warn_of_irregular_steps(self.time, dim, steps_matter_for or "line measures")
         elif options.theiler > 1 or any(system.embed > 1 for system in options.systems):
@@ -80,24 +73,6 @@ class Problem:
                     f"it, as in .rename({{{dim!r}: '{dim}_in'}})."
                 )
         self.coords = broadcast_coords({**inputs, **radii}, self.sizes, needed)
-
-    def _read_weights(self) -> list[Any]:
-        """Each system's weight for each channel, or None."""
-        pairs = list(zip(self.systems, self.options.systems, strict=True))
-        applies = [own.weights is not None and has_dims_of(s, own.weights) for s, own in pairs]
-        found: list[Any] = []
-        for (system, own), fits in zip(pairs, applies, strict=True):
-            if own.weights is None or (not fits and self.options.shares_weights and any(applies)):
-                found.append(None)
-                continue
-            if not fits:
-                raise ValueError(
-                    f"The weights lie over {own.weights.dims}, which are not channel dimensions "
-                    f"of {system.name}. Name them in channel=, or drop them from the weights."
-                )
-            weights = channel_weights(system, own.weights)
-            found.append(weights if is_dask_collection(weights) else checked_weights(weights))
-        return found
 
     def check_length(self, n_steps: int, what: str) -> None:
         options = self.options
@@ -163,46 +138,3 @@ class Problem:
 
     def all_operands(self) -> dict[Hashable, Any]:
         return {key: a for k in range(len(self.systems)) for key, a in self.operands(k).items()}
-
-    def _shared_thresholds(self, plan: Plan, lazy: bool) -> dict[Hashable, Any]:
-        """Thresholds a system once, on its own, if it meets many partners."""
-        found: dict[Hashable, Any] = {}
-        for k, recipe in enumerate(plan.recipes if plan.target.rates is not None else ()):
-            operands = self.operands(k, 0)
-            shape = np.broadcast_shapes(*(a.shape[: len(self.sizes)] for a in operands.values()))
-            if math.prod(shape) < math.prod(self.sizes.values()):
-                alone = run(
-                    Analysis(plan._replace(recipes=(recipe,)), False), shape, operands, lazy
-                )
-                found["thresholds", k] = alone["thresholds"][..., 0, :, :]
-                found["basis", k] = alone["basis"]
-        return found
-
-    def _refuse_infinities(self, job: Job, operands: Mapping[Hashable, Any], n: int) -> None:
-        """Tasks find them too, but the last one might be minutes away."""
-        for key, array in operands.items() if job.seconds * n > _PATIENT_SECONDS and n > 1 else ():
-            if is_samples(key) and isinstance(array, np.ndarray) and array.dtype.kind == "f":
-                extremes = (f.reduce(array, axis=None) for f in (np.fmin, np.fmax))
-                if any(map(np.isinf, extremes)):
-                    raise infinite_values(self.systems[key[1]].name)
-
-    def solve(
-        self, job: Analysis, lags: np.ndarray | None = None, windows: Windows | None = None
-    ) -> dict[str, Any]:
-        """The job's outputs. Lags or windows add a last broadcast axis."""
-        operands, shape = self.all_operands(), tuple(self.sizes.values())
-        lazy = any(map(is_dask_collection, operands.values()))
-        if lags is not None or windows:
-            last = (slice(None),) * len(shape)
-            operands = {key: array[(*last, None, ...)] for key, array in operands.items()}
-        if lags is not None:
-            operands["lag"], shape = lags[(None,) * len(shape)], (*shape, lags.size)
-        elif windows:
-            shape = (*shape, (self.n_steps - windows.size) // windows.step + 1)
-        check_outputs(job, shape, lazy)
-        way_out = "Ask for fewer rates at a time"
-        check_bytes("One strip of the recurrence matrices", job.strip_bytes, way_out)
-        self._refuse_infinities(job, operands, math.prod(shape))
-        if lags is None and not windows:
-            operands |= self._shared_thresholds(job.plan, lazy)
-        return run(job, shape, operands, lazy, windows)

@@ -1,4 +1,4 @@
-"""Reads a DataArray or Dataset as one system: its channels, their types and their weights."""
+"""Reads a DataArray or Dataset as one system: its channels and their types."""
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
@@ -142,39 +142,3 @@ def read_system(name: str, data: Data, dim: Hashable, channel: Sequence[Hashable
         dims = tuple(d for d in channel if d in variable.dims)
         fields.append(Field(key, variable, dims, categorical))
     return System(name, data, tuple(fields))
-
-
-def has_dims_of(system: System, weights: xr.DataArray) -> bool:
-    return any(set(weights.dims) <= set(field.channel_dims) for field in system.fields)
-
-
-def matched_weights(weights: xr.DataArray, data: Data, name: str) -> xr.DataArray:
-    """The weights of the data's own channels, by label where both have labels."""
-    for dim in weights.dims:
-        if dim in weights.indexes and dim in data.indexes:
-            offered, needed = weights.indexes[dim], data.indexes[dim]
-            if offered.equals(needed):
-                continue
-            if offered.is_unique and (found := offered.get_indexer(needed)).min() >= 0:
-                weights = weights.isel({dim: found})
-                continue
-        elif weights.sizes[dim] == data.sizes[dim]:
-            continue
-        raise ValueError(
-            f"The weights do not match the labels or size of {name} along {dim!r}. If they are "
-            "meant for one system only, say so, as in weights=(w, None)."
-        )
-    return weights
-
-
-def channel_weights(system: System, weights: xr.DataArray) -> Any:
-    """One weight for each channel; a field without the weights' dimensions has 1."""
-    variable = matched_weights(weights, system.data, system.name).variable.astype(float)
-    return np.concatenate(
-        [
-            variable.set_dims(field.channel_sizes).transpose(*field.channel_dims).data.ravel()
-            if set(weights.dims) <= set(field.channel_dims)
-            else np.ones(field.n_channels)
-            for field in system.fields
-        ]
-    )

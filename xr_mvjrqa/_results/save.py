@@ -7,6 +7,8 @@ from pathlib import Path
 
 import xarray as xr
 
+from .._base.warn import warn
+
 _COMPRESSION = {"zlib": True, "complevel": 4, "shuffle": True}
 # Below this size the index of a compressed variable takes more room than compression saves.
 _WORTH_COMPRESSING = 2048
@@ -49,9 +51,25 @@ def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> Non
             os.fsync(written.fileno())
         if target.exists():
             shutil.copymode(target, temporary)
-        os.replace(temporary, target)
+            _replace(temporary, target, path)
+        else:
+            os.replace(temporary, target)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _replace(new: Path, target: Path, name: str | os.PathLike[str]) -> None:
+    """Since 2026.12, xarray reads a path through any handle still open on its former file."""
+    written = xr.load_dataset(new, engine="netcdf4", decode_cf=False)
+    os.replace(new, target)
+    with xr.open_dataset(name, engine="netcdf4", decode_cf=False) as seen:
+        stale = not seen.identical(written)
+    if stale:
+        warn(
+            f"{os.fspath(name)!r} is saved, but its former contents are still open in this "
+            "process, and xarray will go on reading those. Before you load it again, "
+            "close the datasets that were opened from it, and delete lazy results made from them."
+        )
 
 
 def _writable_target(path: str | os.PathLike[str]) -> Path:

@@ -1,0 +1,67 @@
+"""Matches labelled weights to the channels of each system."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask import is_dask_collection
+
+from .._engine.recordings import checked_weights
+from .options import Data, Options
+from .systems import System
+
+
+def _has_dims_of(system: System, weights: xr.DataArray) -> bool:
+    return any(set(weights.dims) <= set(field.channel_dims) for field in system.fields)
+
+
+def matched_weights(weights: xr.DataArray, data: Data, name: str) -> xr.DataArray:
+    """The weights of the data's own channels, by label where both have labels."""
+    for dim in weights.dims:
+        if dim in weights.indexes and dim in data.indexes:
+            offered, needed = weights.indexes[dim], data.indexes[dim]
+            if offered.equals(needed):
+                continue
+            if offered.is_unique and (found := offered.get_indexer(needed)).min() >= 0:
+                weights = weights.isel({dim: found})
+                continue
+        elif weights.sizes[dim] == data.sizes[dim]:
+            continue
+        raise ValueError(
+            f"The weights do not match the labels or size of {name} along {dim!r}. If they are "
+            "meant for one system only, say so, as in weights=(w, None)."
+        )
+    return weights
+
+
+def _channel_weights(system: System, weights: xr.DataArray) -> Any:
+    """One weight for each channel; a field without the weights' dimensions has 1."""
+    variable = matched_weights(weights, system.data, system.name).variable.astype(float)
+    return np.concatenate(
+        [
+            variable.set_dims(field.channel_sizes).transpose(*field.channel_dims).data.ravel()
+            if set(weights.dims) <= set(field.channel_dims)
+            else np.ones(field.n_channels)
+            for field in system.fields
+        ]
+    )
+
+
+def read_weights(systems: Sequence[System], options: Options) -> list[Any]:
+    """Each system's weight for each channel, or None."""
+    pairs = list(zip(systems, options.systems, strict=True))
+    applies = [own.weights is not None and _has_dims_of(s, own.weights) for s, own in pairs]
+    found: list[Any] = []
+    for (system, own), fits in zip(pairs, applies, strict=True):
+        if own.weights is None or (not fits and options.shares_weights and any(applies)):
+            found.append(None)
+            continue
+        if not fits:
+            raise ValueError(
+                f"The weights lie over {own.weights.dims}, which are not channel dimensions "
+                f"of {system.name}. Name them in channel=, or drop them from the weights."
+            )
+        weights = _channel_weights(system, own.weights)
+        found.append(weights if is_dask_collection(weights) else checked_weights(weights))
+    return found
