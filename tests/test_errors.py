@@ -38,6 +38,7 @@ REFUSED = (TypeError, ValueError)
         ({"theiler": -1}, "at least 0"),
         ({"theiler": 100}, "100 samples.*theiler=100"),
         ({"thieler": 3}, "Did you mean 'theiler'"),
+        ({"tau": 2}, "Did you mean 'delay'"),
         ({"normalise": None}, "Did you mean 'normalize'"),
         ({"normalize": True}, "one of 'zscore'"),
         ({"metric": "euclidian"}, "Did you mean 'euclidean'"),
@@ -71,7 +72,8 @@ def test_a_bad_option(options, message):
         (Y.assign_coords(trial=[2, 1]), "same order"),
         (Y[:1], "sizes 2 and 1"),
         (Y[:, :, :0], "empty along 'channel'"),
-        (Y.rename(time="t"), "no dimension 'time'"),
+        (Y.rename(time="t"), "no dimension 'time'.*rename"),
+        (Y.rename(trial=0), "named 0"),
         (Y.rename(trial="rr"), "result needs that name"),
         (Y.rename(trial="jrci"), "result needs that name"),
         (Y.where(Y < 2, np.inf), "y holds infinite"),
@@ -91,6 +93,7 @@ def test_a_bad_system(y, message):
     ("name", "options", "message"),
     [
         ("lagged", {"lags": 5}, r"range\(-5, 6\)"),
+        ("lagged", {"lags": [0], "radius": xr.DataArray([1], dims="lag")}, "radius may vary"),
         ("lagged", {"lags": []}, "at least one"),
         ("lagged", {"lags": [0.5]}, "in samples"),
         ("lagged", {"lags": [0, -99]}, "lag -99.* 1 samples"),
@@ -136,6 +139,41 @@ def test_time_stamps_must_agree_and_be_sorted():
         x.mvjrqa.joint(Y.assign_coords(time=np.arange(100) + 0.5))
     with pytest.raises(ValueError, match="sortby"):
         x.roll(time=5, roll_coords=True).mvjrqa.joint(Y)
+
+
+def test_stamps_beside_an_unlabelled_dimension_are_checked():
+    a, b = (s.rename(time="k").assign_coords(time=("k", np.arange(100.0))) for s in (X, Y))
+    assert a.mvjrqa.joint(b, dim="k").equals(X.mvjrqa.joint(Y))
+    with pytest.raises(ValueError, match="stamps differ"):
+        a.mvjrqa.joint(b.assign_coords(time=b.time + 50), dim="k")
+    with pytest.warns(UserWarning, match="by position along 'k'.*'date' differs"):
+        b = b.assign_coords(time=b.time + 50)
+        a.rename(time="date").mvjrqa.joint(b.rename(time="date"), dim="k")
+
+
+def test_dates_as_text_are_checked():
+    dates = np.datetime_as_string(np.datetime64("2000-01-01") + np.r_[:50, 90:140])
+    x = X.assign_coords(time=dates)
+    with pytest.raises(ValueError, match="sortby"):
+        x.roll(time=5, roll_coords=True).mvjrqa.joint(Y)
+    with pytest.warns(UserWarning, match="hole"):
+        x.mvjrqa.joint(Y, embed=2)
+    with pytest.warns(UserWarning, match="are text.*to_datetime"):
+        X.assign_coords(time=[f"day {k}" for k in range(100)]).mvjrqa.joint(Y, embed=2)
+
+
+def test_other_labels_that_disagree_do_not_pass_unseen(recwarn):
+    a, b = (s.assign_coords(who=("trial", list(w))) for s, w in [(X, "ab"), (Y, "ba")])
+    assert "who_y" in a.mvjrqa.joint(b.assign_coords(trial=X.trial)).coords and not recwarn
+    with pytest.warns(UserWarning, match="by position along 'trial'.*'who' differs"):
+        a.mvjrqa.joint(b)
+    with pytest.raises(ValueError, match="labels in 'who' differ"):
+        a.set_xindex("who").mvjrqa.joint(b.set_xindex("who"))
+
+
+def test_a_second_system_in_place_of_a_rate():
+    with pytest.raises(TypeError, match=r"joint\(x, y\)"):
+        X.mvjrqa.rqa(Y)
 
 
 def test_holes_in_time_warn_only_where_steps_matter(recwarn):

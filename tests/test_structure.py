@@ -101,8 +101,7 @@ def test_the_signature_of_joint_is_frozen():
 def test_help_shows_every_option(name):
     method = getattr(ACCESSOR, name)
     parameters = inspect.signature(method).parameters
-    described = method.__doc__ + (xr_mvjrqa.network.__doc__ if name == "network" else "")
-    assert all(f"{parameter} :" in described for parameter in parameters)
+    assert all(f"{parameter} :" in method.__doc__ for parameter in parameters)
     assert ">>>" in pydoc.render_doc(method)
 
 

@@ -1,5 +1,7 @@
 """The ``mvjrqa`` accessor: each function of the library as a method. It keeps no state."""
 
+from __future__ import annotations
+
 import functools
 import inspect
 from collections.abc import Callable, Hashable
@@ -28,11 +30,11 @@ _R = TypeVar("_R")
 
 def _method(
     function: Callable[Concatenate[Any, _P], _R],
-) -> Callable[Concatenate["Accessor", _P], _R]:
+) -> Callable[Concatenate[Accessor, _P], _R]:
     """The function, with its signature and docstring, applied to the accessor's object."""
 
     @functools.wraps(function)
-    def method(self: "Accessor", /, *args: _P.args, **kwargs: _P.kwargs) -> _R:
+    def method(self: Accessor, /, *args: _P.args, **kwargs: _P.kwargs) -> _R:
         return function(self._data, *args, **kwargs)
 
     return method
@@ -46,14 +48,7 @@ def _network_by(data: Data, by: Hashable, rr: Rates = None, **options: Any) -> x
     by : str
         A dimension, each of whose labels is a system, or a coordinate that groups the channels.
         Channels whose group is missing are left out.
-    rr, **options
-        As for ``xr_mvjrqa.network``.
-
-    Returns
-    -------
-    Dataset
-        As for ``xr_mvjrqa.network``.
-
+    {the rest of network's description}
     Examples
     --------
     >>> import numpy as np, xarray as xr, xr_mvjrqa
@@ -74,6 +69,11 @@ _own, _passed_on = (list(inspect.signature(f).parameters.values()) for f in (_ne
 vars(_network_by)["__signature__"] = inspect.signature(network).replace(
     parameters=_own[:2] + _passed_on[1:]
 )
+if _network_by.__doc__ and network.__doc__:
+    _rest = network.__doc__[network.__doc__.index("rr :") : network.__doc__.index("Examples")]
+    _network_by.__doc__ = inspect.cleandoc(_network_by.__doc__).replace(
+        "{the rest of network's description}\n", _rest
+    )
 _network_by.__name__ = _network_by.__qualname__ = "network"
 
 

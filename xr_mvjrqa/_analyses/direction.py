@@ -1,5 +1,7 @@
 """Which system helps to predict the other."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 
 import xarray as xr

@@ -1,5 +1,7 @@
 """Suggests ``delay`` and ``embed`` for one system."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Mapping
 from typing import Any
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._base.checks import suggestion
+from .._base.checks import brief, suggestion
 from .._labels.options import (
     Channels,
     Data,
@@ -32,7 +32,8 @@ def split_by(data: Data, by: Hashable, dim: Hashable, channel: Channels, weights
     if not isinstance(by, Hashable) or by not in known:
         raise ValueError(
             f"by must name a dimension or coordinate, one of {list(dict.fromkeys(known))}, not "
-            f"{by!r}.{suggestion(by, known)} For separate arrays, use xr_mvjrqa.network."
+            f"{brief(by)}.{suggestion(brief(by), known)} "
+            "For separate arrays, use xr_mvjrqa.network."
         )
     labels = data[by]
     if dim in labels.dims or not labels.dims:

@@ -1,5 +1,7 @@
 """Joint recurrence of two systems."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 
 import xarray as xr

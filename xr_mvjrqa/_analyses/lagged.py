@@ -1,5 +1,7 @@
 """Joint recurrence at a range of lags."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Links between every two of many systems."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
@@ -102,7 +104,8 @@ def network(
     Parameters
     ----------
     systems : mapping of name to DataArray or Dataset
-        At least two systems on one time axis.
+        At least two systems on one time axis. A Dataset counts as a mapping, so that each of
+        its variables is a system.
     directed : bool, default False
         Test the ``gain`` of ``direction``, one step ahead, instead of JRCI.
     n_surrogates : int, default 999

@@ -1,5 +1,7 @@
 """Recurrence matrices, whole or as densities."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Hashable
 

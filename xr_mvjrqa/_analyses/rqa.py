@@ -1,5 +1,7 @@
 """Recurrence quantification of one system."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 
 import xarray as xr

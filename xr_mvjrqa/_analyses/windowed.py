@@ -1,5 +1,7 @@
 """Joint recurrence in sliding windows."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 
 import numpy as np

@@ -18,15 +18,21 @@ def _plain(value: Any) -> Any:
     return np.asarray(value).item() if getattr(value, "ndim", None) == 0 else value
 
 
+def brief(value: Any) -> str:
+    """The value for a message, or its type if it would fill the screen."""
+    text = repr(value)
+    return text if len(text) <= 60 and "\n" not in text else f"a {type(value).__name__}"
+
+
 def whole_number(name: str, value: Any, minimum: int | None = 1) -> int:
     """An integer of at least ``minimum``; 2.0 counts as 2."""
     value = _plain(value)
     if getattr(value, "ndim", 0):
         raise TypeError(f"{name} must be one whole number, not an array. Try int(values.median()).")
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a whole number, not {value!r}.")
+        raise TypeError(f"{name} must be a whole number, not {brief(value)}.")
     if not float(value).is_integer():
-        raise ValueError(f"{name} must be a whole number, not {value!r}.")
+        raise ValueError(f"{name} must be a whole number, not {brief(value)}.")
     number = int(value)  # type: ignore[call-overload]
     if minimum is not None and number < minimum:
         raise ValueError(f"{name} must be at least {minimum}, not {number}.")
@@ -37,12 +43,12 @@ def real_number(name: str, value: Any, minimum: float | None = 0.0) -> float:
     """A finite float of at least ``minimum``."""
     value = _plain(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a number, not {value!r}.")
+        raise TypeError(f"{name} must be a number, not {brief(value)}.")
     number = float(value)
     if not math.isfinite(number):
-        raise ValueError(f"{name} must be finite, not {value!r}.")
+        raise ValueError(f"{name} must be finite, not {brief(value)}.")
     if minimum is not None and number < minimum:
-        raise ValueError(f"{name} must be at least {minimum:g}, not {value!r}.")
+        raise ValueError(f"{name} must be at least {minimum:g}, not {brief(value)}.")
     return number
 
 
@@ -50,7 +56,7 @@ def flag(name: str, value: Any) -> bool:
     """True or False; a string such as "no" is refused, since it would count as true."""
     value = _plain(value)
     if not isinstance(value, int) or value not in (0, 1):
-        raise TypeError(f"{name} must be True or False, not {value!r}.")
+        raise TypeError(f"{name} must be True or False, not {brief(value)}.")
     return bool(value)
 
 
@@ -66,7 +72,9 @@ def one_of(name: str, value: Any, choices: tuple[str | None, ...]) -> Any:
     if (value is None or isinstance(value, str)) and value in choices:
         return value
     listed = ", ".join(map(repr, choices))
-    raise ValueError(f"{name} must be one of {listed}, not {value!r}.{suggestion(value, choices)}")
+    raise ValueError(
+        f"{name} must be one of {listed}, not {brief(value)}.{suggestion(value, choices)}"
+    )
 
 
 def generator(rng: Seed) -> np.random.Generator:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Hashable, Mapping
 
 import xarray as xr
 
+from .._base.warn import warn
 from .netcdf import safe_coords
 from .options import Data
 
@@ -46,6 +47,32 @@ def _same(a: xr.Variable, b: xr.Variable) -> bool:
     if a.chunks is None and b.chunks is None:
         return set(a.dims) == set(b.dims) and a.equals(b.transpose(*a.dims))
     return getattr(a.data, "name", 0) == getattr(b.data, "name", 1)
+
+
+def check_other_labels(inputs: Mapping[str, Data], dims: Collection[Hashable]) -> None:
+    """Compare the coordinates along ``dims`` that are not the dimensions' own.
+
+    Indexed ones must agree. Others may differ, as the members of a dyad do, which is worth a
+    warning only if nothing else shows that the inputs are paired as meant.
+    """
+    seen: dict[tuple[Hashable, ...], str] = {}
+    for name, data in inputs.items():
+        for key, labels in data.coords.variables.items():
+            if labels.ndim != 1 or labels.chunks or (dim := labels.dims[0]) not in dims:
+                continue
+            first = seen.setdefault((key, dim), name)
+            other = inputs[first].coords.variables[key]
+            if first == name or key == dim or _same(labels, other):
+                continue
+            if dim in data.coords and dim in inputs[first].coords:
+                continue
+            if key in data.xindexes and key in inputs[first].xindexes:
+                raise _disagreement(dim, first, name, f"the labels in {key!r} differ")
+            warn(
+                f"{first} and {name} are paired by position along {dim!r}, although their "
+                f"coordinate {key!r} differs. If that is meant, give both the same {dim!r} "
+                f"coordinate, or rename {key!r} in one of them."
+            )
 
 
 def broadcast_coords(

@@ -51,10 +51,14 @@ def _warn_of_missing_data(problem: Problem, arrays: Mapping[str, np.ndarray]) ->
         facts.append(
             f"{thinned.sum():,} lost over half of their steps (up to {lost[thinned].max():.0%})"
         )
+    blame = f"Most to blame is {system.describe_channel(channel)}. "
+    if system.categorical.size > 1:
+        blame += "A step needs every channel, so dropping a patchy one brings steps back."
+    else:
+        blame += "If it is meant to be missing, as land cells are, there is nothing to do."
     warn(
         f"Missing values: of {empty.size:,} recordings, {' and '.join(facts)}; see n_states. "
-        f"Most to blame is {system.describe_channel(channel)}. A step is used only if no channel "
-        "is missing in it, so dropping a patchy channel brings steps back.",
+        + blame,
         MissingDataWarning,
     )
 

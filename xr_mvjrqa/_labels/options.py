@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias, TypeVar
 import numpy as np
 import xarray as xr
 
-from .._base.checks import flag, one_of, real_number, whole_number
+from .._base.checks import brief, flag, one_of, real_number, whole_number
 from .._base.settings import MAX_RATES, check_count
 from .._engine.states import NORMS
 
@@ -81,12 +81,14 @@ class Options:
             )
 
 
-def _rates(rr: Any) -> np.ndarray:
+def _rates(rr: Any, dim: Hashable) -> np.ndarray:
+    if isinstance(rr, xr.Dataset) or (isinstance(rr, xr.DataArray) and dim in rr.dims):
+        raise TypeError("rr is a rate, but got a time series. For two systems, use joint(x, y).")
     if isinstance(rr, Sized) and getattr(rr, "shape", None) != ():
         check_count("rates", len(rr), MAX_RATES, "Split them over several calls")
     rates = np.asarray(rr)
     if rates.dtype.kind not in "iuf" or rates.ndim > 1:
-        raise TypeError(f"rr must be a fraction such as 0.02, or a list of them, not {rr!r}.")
+        raise TypeError(f"rr must be a fraction such as 0.02, or a list of them, not {brief(rr)}.")
     if not rates.size:
         raise ValueError("rr is empty. Give at least one rate, such as rr=[0.02].")
     # Through text, a float32 0.02 stays 0.02.
@@ -115,7 +117,7 @@ def _each(name: str, value: Any, systems: Sequence[Hashable], by_name: bool) -> 
         other = ", or a dict by system" if by_name else ", or an (x, y) tuple" if paired else ""
         sweep = "pass a DataArray of radii" if name == "radius" else "call once for each"
         raise TypeError(
-            f"{name} takes one value{other}, not {value!r}. To sweep over values, {sweep}."
+            f"{name} takes one value{other}, not {brief(value)}. To sweep over values, {sweep}."
         )
     return [value] * len(systems)
 
@@ -161,7 +163,9 @@ def parse_options(
         raise ValueError("Give either rr (a fixed rate) or radius (a fixed radius), not both.")
     values = [_each(name, arguments[name], systems, by_name) for name in SYSTEM_OPTIONS]
     options = Options(
-        rates=_rates(default_rr if rr is None else rr) if radius is None else None,
+        rates=_rates(default_rr if rr is None else rr, arguments["dim"])
+        if radius is None
+        else None,
         sweeps_rates=np.ndim(rr) == 1,
         dim=arguments["dim"],
         channel=channel_dims(arguments["channel"], arguments["dim"]),

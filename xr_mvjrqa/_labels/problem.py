@@ -11,7 +11,7 @@ from .._base.settings import check_bytes
 from .._engine.recordings import Plan, checked_radius
 from .._engine.states import Recipe
 from .._engine.thresholds import Target
-from .broadcast import broadcast_coords, broadcast_sizes
+from .broadcast import broadcast_coords, broadcast_sizes, check_other_labels
 from .netcdf import safe_name
 from .options import Data, Options
 from .systems import check_inputs, read_system
@@ -40,6 +40,9 @@ class Problem:
         self.n_steps = self.systems[0].data.sizes[dim]
         self.time = shared_time(inputs, dim)
         self._read_broadcast_dims(inputs, {*needed, *COMMON})
+        # Time stamps have been compared already, with their own margin.
+        unstamped = () if self.time is not None else (dim,)
+        check_other_labels(inputs, (*self.sizes, *unstamped))
         self._weights = read_weights(self.systems, options)
         if steps_matter_for or options.lines:
             warn_of_irregular_steps(self.time, dim, steps_matter_for or "line measures")
@@ -56,9 +59,11 @@ class Problem:
         radii: dict[str, Data] = {}
         for system, own in zip(self.systems, options.systems, strict=True):
             if isinstance(own.radius, xr.DataArray):
-                if clash := [d for d in own.radius.dims if d in core]:
+                if clash := [d for d in own.radius.dims if d in core or d in needed]:
                     raise ValueError(
-                        f"radius may vary over broadcast dimensions only, not over {clash[0]!r}."
+                        f"radius may vary over broadcast dimensions only, not over {clash[0]!r}. "
+                        "Select one value along it (a network takes a dict by system), or "
+                        "rename it to try every radius on every recording."
                     )
                 name = f"the radius of {system.name}"
                 radii[name], dims[name] = own.radius.reset_coords(drop=True), own.radius.dims

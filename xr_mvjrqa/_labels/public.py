@@ -12,6 +12,17 @@ from .._base.checks import suggestion
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
+# What other libraries call our options.
+_SYNONYMS = {
+    "seed": "rng",
+    "random_state": "rng",
+    "recurrence_rate": "rr",
+    "targetrec": "rr",
+    "threshold": "radius",
+    "tau": "delay",
+    "tw": "theiler",
+}
+
 _PARAMETERS = {
     "x": """DataArray or Dataset
         A system; on the accessor, the object itself. A Dataset's channels are all its variables
@@ -72,8 +83,9 @@ def public(each: str = "") -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
         @functools.wraps(function)
         def checked(*args: _P.args, **kwargs: _P.kwargs) -> _R:
             for name in kwargs.keys() - names:
+                meant = suggestion(_SYNONYMS.get(name, name), names)
                 raise TypeError(
-                    f"{function.__name__}() has no option {name!r}.{suggestion(name, names)} "
+                    f"{function.__name__}() has no option {name!r}.{meant} "
                     f"It takes: {', '.join(names)}."
                 )
             return function(*args, **kwargs)

@@ -66,10 +66,15 @@ def check_inputs(inputs: Mapping[str, Any], dim: Hashable, channel: Sequence[Has
                 'Name its axes, as in xr.DataArray(values, dims=("time", "channel")); '
                 "for MNE objects use xr_mvjrqa.from_mne."
             )
+        for odd in (d for d in data.dims if isinstance(d, int)):
+            raise TypeError(f"{name} has a dimension named {odd}. Rename it with text.")
         if dim not in data.dims:
+            way_out = "Name the time dimension with dim=."
+            if any(dim in getattr(other, "dims", ()) for other in inputs.values()):
+                way_out = f"All systems need the same name for it: use .rename(...={dim!r})."
             raise ValueError(
                 f"{name} has no dimension {dim!r}; it has {tuple(data.dims)}."
-                f"{suggestion(dim, data.dims)} Name the time dimension with dim=."
+                f"{suggestion(dim, data.dims)} {way_out}"
             )
         way_out = "Downsample, or cut the series into parts"
         check_count("time steps", data.sizes[dim], MAX_STEPS, way_out)

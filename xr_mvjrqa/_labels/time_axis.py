@@ -1,5 +1,6 @@
 """Checks that systems share one orderly time axis."""
 
+import contextlib
 import operator
 from collections.abc import Hashable, Mapping
 
@@ -16,20 +17,36 @@ HOLE = 1.5  # times the median step
 _ALIGN = "Put them on one time axis with xr_mvjrqa.align first."
 
 
+def _stamps(system: xr.DataArray | xr.Dataset, dim: Hashable) -> xr.Variable | None:
+    """The dimension's own coordinate; failing that, one along it that is called time."""
+    for name in (dim, "time"):
+        time = system.coords.variables.get(name)
+        if time is not None and time.dims == (dim,) and time.chunks is None:
+            return time
+    return None
+
+
+def _read_dates_too(time: xr.Variable) -> Clock | None:
+    """A table read without parse_dates has its dates as text; ISO 8601 leaves no doubt."""
+    clock = read_clock(time)
+    if clock is None and time.size and isinstance(time.values[0], str):
+        with contextlib.suppress(ValueError):
+            dates = pd.to_datetime(time.values, format="ISO8601", utc=True).tz_localize(None)
+            return read_clock(xr.Variable(time.dims, dates.as_unit("ns")))
+    return clock
+
+
 def shared_time(
     systems: Mapping[str, xr.DataArray | xr.Dataset], dim: Hashable
 ) -> xr.Variable | None:
     """Check that the systems have the same times; return the first coordinate among them."""
-    times = {
-        name: time
-        for name, system in systems.items()
-        if (time := system.coords.variables.get(dim)) is not None and time.dims == (dim,)
-    }
+    stamps = {name: _stamps(system, dim) for name, system in systems.items()}
+    times = {name: time for name, time in stamps.items() if time is not None}
     clocks: dict[str, Clock | None] = {}
     for name, time in times.items():
         # Reading cftime stamps is slow, and systems cut from one file share theirs.
         if not any(_same_objects(time, times[seen]) for seen in clocks):
-            clocks[name] = clock = read_clock(time)
+            clocks[name] = clock = _read_dates_too(time)
             if clock is not None:
                 require_monotonic(clock, name, dim)
     _require_equal_lengths(systems, clocks, dim)
@@ -47,8 +64,15 @@ def shared_time(
 
 def warn_of_irregular_steps(time: xr.Variable | None, dim: Hashable, needed_for: str) -> None:
     """Warn where counting in samples, as ``needed_for`` does, is not counting in time."""
-    clock = None if time is None or time.size < 2 else read_clock(time)
+    if time is None or time.size < 2:
+        return
+    clock = _read_dates_too(time)
     if clock is None:
+        if isinstance(time.values[0], str):
+            warn(
+                f"The {dim!r} stamps are text, so their order and spacing, which matter for "
+                f"{needed_for}, cannot be checked. Convert them, as with pandas.to_datetime."
+            )
         return
     steps = np.diff(clock.since(clock.start))
     if steps[0] < 0:
