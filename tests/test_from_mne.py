@@ -114,3 +114,11 @@ def test_refusals_name_the_way_out(raw, monkeypatch):
     monkeypatch.setitem(sys.modules, "mne", None)
     with pytest.raises(ImportError, match="extra 'eeg'"):
         from_mne(raw)
+
+
+def test_a_missing_type_lists_the_types_and_offers_names():
+    info = mne.create_info(["Fz", "EOG1", "EOG2"], 100.0, "eeg")
+    raw = mne.io.RawArray(np.ones((3, 50)), info, verbose=False)
+    for picks in ("eog", ["eog"], ["Fz", "eog"]):
+        with pytest.raises(ValueError, match=r"for 'eog'.*\['eeg'\].*names.*\['EOG1', 'EOG2'\]"):
+            from_mne(raw, picks)

@@ -93,8 +93,26 @@ def _picked(mne: ModuleType, info: Any, picks: Any) -> list[int]:
         return indices
     # MNE resolves picks only on a recording, and one sample spares copying the real one.
     stand_in = mne.io.RawArray(np.zeros((info["nchan"], 1)), info.copy(), verbose="error")
-    stand_in.pick(picks, exclude="bads", verbose="error")
+    try:
+        stand_in.pick(picks, exclude="bads", verbose="error")
+    except ValueError:
+        words = np.ravel(picks).tolist()
+        if words and all(isinstance(w, str) for w in words) and set(words) - set(info.ch_names):
+            raise ValueError(_no_match(info, words)) from None
+        raise
     return [info.ch_names.index(name) for name in stand_in.ch_names]
+
+
+def _no_match(info: Any, words: list[str]) -> str:
+    """Why these types or names pick nothing, and what would."""
+    unknown = [word for word in words if word not in info.ch_names]
+    # Files often type every channel as EEG, and only the names tell EOG apart.
+    alike = [name for name in info.ch_names if any(w.lower() in name.lower() for w in unknown)]
+    return (
+        f"picks found no good channels for {', '.join(map(repr, unknown))}. The recording's "
+        f"channel types are {sorted(set(info.get_channel_types()))}. Channel names work too, "
+        f"though not mixed with types, as in picks={(alike or info.ch_names)[:4]}."
+    )
 
 
 def _is_bad(description: str) -> bool:
