@@ -1,5 +1,6 @@
 """`align` against plain loops and pandas."""
 
+import re
 from collections import Counter
 
 import dask
@@ -114,6 +115,7 @@ def test_days_are_averaged_over_calendar_periods(freq, n):
     np.testing.assert_array_equal(x.time, coarse.time[:n])
 
 
+@pytest.mark.filterwarnings("ignore:The stamps of y")
 def test_four_weekly_data_are_not_monthly():
     x, _ = align(series(dates("2000-01-01", 800, "D")), series(dates("2000-01-15", 26, "28D")))
     np.testing.assert_array_equal(x, 13.5 + 28 * np.arange(26))
@@ -210,7 +212,10 @@ DAYS = dates("2000-01-01", 90, "D")
         (series(DAYS[40:]), series(DAYS[:9]), {"freq": "D"}, "do not overlap"),
         (series([0, 1]), series([0, 1]), {"dim": "tme"}, "Did you mean 'time'"),
         (series([0, 1]), xr.DataArray([1, 2], dims="time"), {}, "y needs numbers.*assign_coords"),
-        (series(["a", "b"]), series([0, 1]), {}, "x needs numbers"),
+        (series(["a", "b"]), series([0, 1]), {}, r"x are text.*pd\.to_datetime"),
+        (series(DAYS), series(DAYS.astype(str)), {}, r"y are text.*pd\.to_datetime"),
+        (series(DAYS).rename(time="t"), series(DAYS), {}, r"x\.rename\({'t': 'time'}\)"),
+        (series(DAYS).rename(time="t"), series(DAYS), {"dim": "t"}, r"y\.rename\({'time': 't'}"),
         (series([0]), series([0, 1]), {}, "at least 2 samples"),
         (series([1, 0, 1]), series([0, 1]), {}, "repeated"),
         (series([1, np.nan, 0]), series([0, 1]), {}, "missing stamp"),
@@ -238,3 +243,73 @@ def test_wrong_types_are_refused():
         align(np.zeros(3), series([0, 1]))
     with pytest.raises(TypeError, match="dates or durations"):
         align(series(np.arange(90), DAYS), series([0, 10, 20]))
+
+
+def test_dimension_names_that_are_not_text():
+    x, y = series(np.arange(12)), series([1, 4, 7])
+    numbered = xr.DataArray(xr.Variable([0], np.arange(12)))
+    for pair in ((x, y), (numbered, numbered)):
+        with pytest.raises(TypeError, match=r"name of one dimension.*rename"):
+            align(*pair, dim=0)
+    with pytest.raises(ValueError, match=r"x\.rename\({0: 'time'}\)"):
+        align(numbered, y)
+    wide = xr.DataArray(xr.Variable([0, "time"], [x.values] * 2), {"time": x.time})
+    assert align(wide, y)[0].values.tolist() == [[1, 4, 7]] * 2
+
+
+@pytest.mark.parametrize("calendar", [None, "noleap"])
+@pytest.mark.parametrize(
+    ("fine", "rule"),
+    [
+        *(("MS", rule) for rule in ("QS", "QE", "QS-DEC", "QE-NOV", "2MS", "6ME", "YS-OCT")),
+        *(("D", "QS"), ("h", "D")),
+    ],
+)
+def test_resampled_means_warn_and_the_named_freq_matches_them(fine, rule, calendar):
+    source = series(dates("2000-01-01", 400 if fine == "D" else 72, fine, calendar))
+    means = source.resample(time=rule).mean()
+    with pytest.warns(UserWarning, match="stamps of y.*pass freq=") as caught:
+        align(source, means)
+    assert [warning.filename for warning in caught] == [__file__]
+    freq = re.search(r"freq='(.+)'", str(caught[0].message))[1]
+    np.testing.assert_allclose(*align(source, means, freq=freq))
+
+
+def test_the_warning_changes_no_number():
+    months = series(dates("2000-01-01", 9, "MS"))
+    with pytest.warns(UserWarning, match="freq='QS'"):
+        x, y = align(months.resample(time="QS").mean(), months)
+    assert x.values.tolist() == [1, 4, 7] and y.values.tolist() == [0.5, 3, 6]
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "advice"),
+    [
+        (dates("2000", 8, "QS"), dates("2000", 8, "QE"), "freq='QS'"),
+        (DAYS, DAYS + pd.Timedelta(hours=12), "freq='D'"),
+        (dates("2000", 8, "W"), DAYS, "freq='W-SUN'"),
+        (dates("2000", 8, "5D"), DAYS, "middle of each period"),
+    ],
+)
+def test_other_edge_stamps_warn(x, y, advice):
+    with pytest.warns(UserWarning, match=advice):
+        align(series(x), series(y))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("x", "y"),
+    [
+        (DAYS, DAYS[5:]),
+        (dates("2000", 8, "QS"), dates("2000-04", 8, "QS")),
+        (dates("2000-02", 8, "3MS") + pd.Timedelta(days=14), dates("2000", 24, "MS")),
+        (DAYS + pd.Timedelta(hours=12), dates("2000", 99, "h")),
+        (dates("2000", 3, "ME"), DAYS),
+        (dates("2000", 2, "MS") + pd.Timedelta(days=14), DAYS),
+        (dates("2000", 3, "YE"), DAYS),
+        (pd.period_range("2000", periods=4, freq="Q"), DAYS),
+        (dates("2000", 99, "20ms"), dates("2000", 999, "2ms")),
+    ],
+)
+def test_stamps_that_meet_as_meant_do_not_warn(x, y):
+    align(series(x), series(y))

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from xr_mvjrqa._adapters.binning import binned
+from xr_mvjrqa._adapters.edges import warn_of_edge_stamps
 from xr_mvjrqa._adapters.matching import match
 from xr_mvjrqa._base.checks import suggestion
 from xr_mvjrqa._labels.clock import Clock, read_clock
@@ -29,10 +30,11 @@ def align(x: X, y: Y, *, dim: Hashable = "time", freq: str | None = None) -> tup
 
     Parameters
     ----------
-    x, y : DataArray or Dataset
-        The systems, each with numbers, dates or durations along `dim`, in any order.
-        Lazy input stays lazy.
-    dim : hashable, default "time"
+    x : DataArray or Dataset
+        A system with numbers, dates or durations along `dim`, in any order. Lazy input stays lazy.
+    y : DataArray or Dataset
+        The other system, with the same kind of stamps.
+    dim : str, default "time"
         The time dimension. No other dimension is touched.
     freq : str, optional
         Average both systems over these calendar periods, such as "YS", "QS-DEC", "MS", "W",
@@ -43,8 +45,18 @@ def align(x: X, y: Y, *, dim: Hashable = "time", freq: str | None = None) -> tup
     x, y : DataArray or Dataset
         Both, with the same increasing coordinate along `dim`.
 
+    Warns
+    -----
+    UserWarning
+        If `freq` is not given and the coarser stamps look like edges of periods: the starts or
+        ends of quarters or other runs of months, or midnights a day or more apart.
+
     Notes
     -----
+    ``resample`` stamps each mean at the start or end of its period, whereas the nearest-stamp
+    rule takes a stamp as the middle. So give `freq` for such means: without it, quarterly or
+    daily ones are half a period off. So are hourly ones, which raise no warning.
+
     Nothing is interpolated. Missing samples are left out of a mean, and a stamp with no sample
     gets NaN. A period at either end of the overlap may be only partly covered.
 
@@ -61,12 +73,15 @@ def align(x: X, y: Y, *, dim: Hashable = "time", freq: str | None = None) -> tup
     >>> fast.time.values, fast.values, slow.values
     (array([1, 4, 7]), array([1., 4., 7.]), array([5., 6., 7.]))
     """
+    _require_dimension(x, y, dim)
     x, x_clock = _in_order(x, "x", dim)
     y, y_clock = _in_order(y, "y", dim)
     # A pandas period is a span that starts at its stamp, not one centred on it.
     coarser = (y if median_step(y_clock) > 1.5 * median_step(x_clock) else x).get_index(dim)
     own_periods = freq is None and isinstance(coarser, pd.PeriodIndex)
     matching = match(x_clock, y_clock, dim, coarser.freqstr if own_periods else freq)
+    if freq is None and not own_periods:
+        warn_of_edge_stamps(x_clock, y_clock)
     if matching.labels is not None:
         labels = matching.labels
         if own_periods and isinstance(labels, pd.DatetimeIndex):
@@ -81,24 +96,48 @@ def align(x: X, y: Y, *, dim: Hashable = "time", freq: str | None = None) -> tup
     )
 
 
+def _require_dimension(x: X, y: Y, dim: Hashable) -> None:
+    """Check that both systems are xarray objects that have the time dimension."""
+    systems: dict[str, xr.DataArray | xr.Dataset] = {"x": x, "y": y}
+    for name, system in systems.items():
+        if not isinstance(system, xr.DataArray | xr.Dataset):
+            raise TypeError(
+                f"{name} must be an xarray DataArray or Dataset, not {type(system).__name__}. "
+                "Wrap it, as in xarray.DataArray(values, coords={'time': stamps})."
+            )
+    if not isinstance(dim, str):
+        raise TypeError(
+            f"dim must be the name of one dimension, such as 'time', not {dim!r}. If the "
+            "dimension's name is not text, change it with .rename first."
+        )
+    for (name, system), other in zip(systems.items(), "yx", strict=True):
+        if dim in system.dims:
+            continue
+        if dim in systems[other].dims:
+            own = [d for d in system.dims if d not in systems[other].dims]
+            old = repr(own[0]) if len(own) == 1 else "its_name"
+            way_out = (
+                f"Both need the same name for time, so rename one, as in "
+                f"{name}.rename({{{old}: {dim!r}}})."
+            )
+        else:
+            way_out = f"Name the time dimension with dim=.{suggestion(dim, system.dims)}"
+        raise ValueError(f"{name} has no dimension {dim!r}, only {list(system.dims)}. {way_out}")
+
+
 def _in_order(system: X, name: str, dim: Hashable) -> tuple[X, Clock]:
     """The system sorted by time, and its clock."""
-    if not isinstance(system, xr.DataArray | xr.Dataset):
-        raise TypeError(
-            f"{name} must be an xarray DataArray or Dataset, not {type(system).__name__}. "
-            "Wrap it, as in xarray.DataArray(values, coords={'time': stamps})."
-        )
-    if dim not in system.dims:
-        raise ValueError(
-            f"{name} has no dimension {dim!r}, only {list(system.dims)}. Name the time "
-            f"dimension with dim=.{suggestion(dim, system.dims)}"
-        )
     if system.sizes[dim] < 2:
         raise ValueError(
             f"{name} needs at least 2 samples along {dim!r} to have a step, but has "
             f"{system.sizes[dim]}."
         )
     clock = read_clock(system[dim].variable) if dim in system.coords else None
+    if clock is None and pd.api.types.infer_dtype(np.asarray(system[dim])) in ("string", "bytes"):
+        raise ValueError(
+            f"The {dim!r} stamps of {name} are text. Convert dates with {name}.assign_coords("
+            f"{{{dim!r}: pd.to_datetime({name}[{dim!r}].values)}}), or numbers with pd.to_numeric."
+        )
     if clock is None:
         raise ValueError(
             f"{name} needs numbers, dates or durations as its {dim!r} coordinate. Add them, as "
@@ -122,7 +161,7 @@ def _onto(system: X, dim: Hashable, time: xr.Variable, bins: np.ndarray, keeps_s
     one_to_one = (counts == 1).all()
     stale = {dim} if one_to_one else {n for n, c in system.coords.items() if dim in c.dims}
     for name in list(stale):
-        described = {**system[name].attrs, **system[name].encoding}
+        described = {**system.coords[name].attrs, **system.coords[name].encoding}
         stale.update(described[key] for key in _BOUNDS if key in described)
     system = system.drop_vars(stale, errors="ignore")
     if not one_to_one:

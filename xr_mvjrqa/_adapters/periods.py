@@ -13,8 +13,8 @@ from xr_mvjrqa._labels.clock import DURATIONS, ZONED, Clock
 
 NO_PERIOD = np.iinfo(np.int64).min  # for a date that the other calendar lacks
 _DAY = 86_400_000_000  # microseconds
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-_MONTHLY = re.compile(rf"([1-9]\d*)?([MQY])([SE]?)(?:-({'|'.join(_MONTHS)}))?")
+MONTH_NAMES = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_MONTHLY = re.compile(rf"([1-9]\d*)?([MQY])([SE]?)(?:-({'|'.join(MONTH_NAMES)}))?")
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def parse_periods(freq: str, reference: Clock) -> Months | Spans:
             raise ValueError(f"freq={freq!r} needs dates, but the stamps are durations.")
         count, unit, edge, anchor = match.groups()
         # As in pandas, "QS-DEC" starts in December, while "QE-NOV" and "Q-NOV" end in November.
-        first = 0 if anchor is None else _MONTHS.index(anchor) + (edge != "S")
+        first = 0 if anchor is None else MONTH_NAMES.index(anchor) + (edge != "S")
         return Months(int(count or 1) * {"M": 1, "Q": 3, "Y": 12}[unit], first)
     try:
         offset = pd.tseries.frequencies.to_offset(freq)
