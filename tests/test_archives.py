@@ -125,16 +125,21 @@ def test_save_ignores_old_packing(result, tmp_path):
     np.testing.assert_array_equal(xr.load_dataset(tmp_path / "result.nc").jrci, result.jrci)
 
 
-@pytest.mark.parametrize("failure", [TypeError, KeyboardInterrupt])
-def test_a_failed_save_leaves_the_old_file_and_no_litter(result, failure, tmp_path):
+@pytest.mark.parametrize("failure", [OSError, KeyboardInterrupt])
+def test_a_failed_save_leaves_the_old_file_and_no_litter(result, failure, tmp_path, monkeypatch):
+    def fill_the_disk(self, path, **options):
+        path.write_bytes(b"half a file")
+        raise OSError("No space left on device")
+
     def interrupt(block):
         raise KeyboardInterrupt
 
     path = tmp_path / "result.nc"
     result.mvjrqa.save(path)
     before = path.read_bytes()
-    if failure is TypeError:
-        broken = result.assign_attrs(unsaveable={})
+    if failure is OSError:
+        broken = result
+        monkeypatch.setattr(xr.Dataset, "to_netcdf", fill_the_disk)
     else:
         broken = result.chunk().map_blocks(interrupt, template=result.chunk())
     with pytest.raises(failure):
@@ -198,3 +203,44 @@ def test_bad_paths_are_named(result, tmp_path):
         result.mvjrqa.save(tmp_path)
     with pytest.raises(TypeError, match="file name"):
         result.mvjrqa.save(None)
+
+
+EDITS = {
+    "bins": lambda r: r.groupby_bins("trial", 2).mean(),
+    "one bin": lambda r: r.groupby_bins("trial", 2).mean().isel(trial_bins=0),
+    "stack": lambda r: r.stack(o=("rr", "trial")),
+    "one of a stack": lambda r: r.stack(o=("rr", "trial")).isel(o=1),
+    "attributes": lambda r: r.assign_attrs(a=None, b={"c": True}, d=True),
+    "names": lambda r: r.rename(trial="km/h"),
+    "categories": lambda r: r.assign_coords(group=("trial", pd.Categorical(["a", "b"]))),
+}
+
+
+@pytest.mark.parametrize("edit", EDITS)
+def test_an_edited_result_saves(edit, tmp_path):
+    result, path = xr_mvjrqa.joint(*systems(trial=[0, 1]), rr=[0.1, 0.2]), tmp_path / "result.nc"
+    for original in (result, result.jrci):
+        edited = EDITS[edit](original)
+        before = edited.copy(deep=True)
+        edited.mvjrqa.save(path)
+        xr.testing.assert_identical(edited, before)
+        expected = edited.jrci if original is result else edited
+        np.testing.assert_array_equal(xr.load_dataset(path).jrci, expected)
+
+
+def test_edits_come_back_in_their_documented_form(tmp_path):
+    result, path = xr_mvjrqa.joint(*systems(trial=[0, 1]), rr=[0.1, 0.2]), tmp_path / "result.nc"
+    result.stack(o=("rr", "trial")).assign_attrs(a=None).mvjrqa.save(path)
+    loaded = xr.load_dataset(path)
+    assert loaded.attrs["a"] == "null"
+    xr.testing.assert_equal(loaded.set_index(o=["rr", "trial"]).unstack().jrci, result.jrci)
+
+    result["span"] = ("trial", pd.interval_range(0, 2), {"note": None})
+    result["rr_bnds"] = (("rr", "side"), [[0.05, 0.15], [0.15, 0.25]])
+    result.rr.attrs["bounds"] = "rr_bnds"
+    result.mvjrqa.save(path)
+    loaded = xr.load_dataset(path)
+    assert loaded.span.values.tolist() == ["(0, 1]", "(1, 2]"]
+    assert loaded.rr.attrs["bounds"] == "rr_bnds"
+    with pytest.raises(ValueError, match="'a/b' and 'a_b' would have the same name"):
+        result.assign({"a/b": result.jrr, "a_b": result.jrci}).mvjrqa.save(path)

@@ -8,6 +8,7 @@ from pathlib import Path
 import xarray as xr
 
 from .._base.warn import warn
+from .storable import storable
 
 _COMPRESSION = {"zlib": True, "complevel": 4, "shuffle": True}
 # Below this size the index of a compressed variable takes more room than compression saves.
@@ -20,7 +21,9 @@ def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> Non
     Parameters
     ----------
     result : Dataset or DataArray
-        Any result. A lazy one is computed first, and stays lazy for the caller.
+        Any result; on the accessor, the object itself. A lazy one is computed first, and stays
+        lazy for the caller. Labels and attributes that NetCDF cannot hold, such as intervals,
+        a stacked index or None, are converted in the file.
     path : str or path-like
         The file, in a folder that exists. A symbolic link is followed, and a file that is
         replaced keeps its permissions.
@@ -92,8 +95,8 @@ def _writable_target(path: str | os.PathLike[str]) -> Path:
 
 
 def _compressed(result: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataArray:
-    """A shallow copy whose only encoding is compression, so that no old packing applies."""
-    fresh = result.drop_encoding()
+    """A storable copy whose only encoding is compression, so that no old packing applies."""
+    fresh = storable(result)
     if isinstance(fresh, xr.Dataset):
         variables = list(fresh.variables.values())
     else:
