@@ -1,7 +1,9 @@
 """The models, against the authors' series and means and against SciPy's integrator."""
 
 import gzip
+import inspect
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -325,3 +327,24 @@ def test_add_noise_forgets_a_packed_encoding():
 def test_add_noise_refuses_bad_input(x, level, error, message):
     with pytest.raises(error, match=message):
         models.add_noise(x, level)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_float32_couplings_are_the_decimals_they_stand_for(model):
+    expected = model([0.01, 0.03], trials=1, n=5, rng=0)[1]
+    for coupling in (np.array([0.01, 0.03], "f4"), [np.float32(0.01), 0.03]):
+        xr.testing.assert_identical(model(coupling, trials=1, n=5, rng=0)[1], expected)
+
+
+def test_float32_arithmetic_and_time_steps_give_usable_labels():
+    x, _ = models.linear(np.arange(13, dtype="f4") * np.float32(0.025), trials=1)
+    assert x.coupling.values.tolist() == [round(0.025 * k, 3) for k in range(13)]
+    assert models.linear(np.float32(0.1234567), trials=1)[0].coupling == 0.1234567
+    runs = [models.lorenz(0, trials=1, n=5, dt=dt, rng=0)[0] for dt in (0.1, np.float32(0.1))]
+    xr.testing.assert_identical(*runs)
+
+
+@pytest.mark.parametrize("model", [*MODELS, models.add_noise])
+def test_each_parameter_has_its_own_description(model):
+    described = re.findall(r"(?m)^(\w+) :", inspect.getdoc(model))
+    assert described == list(inspect.signature(model).parameters)

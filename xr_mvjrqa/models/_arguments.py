@@ -1,4 +1,4 @@
-"""Checks of the models' arguments that hold several numbers."""
+"""Checks of the models' arguments that hold several numbers or become labels."""
 
 from typing import Any
 
@@ -20,6 +20,17 @@ def numbers(name: str, value: Any, shape: tuple[int, ...] | None, form: str) -> 
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite, not {value!r}.")
     return array.astype(np.float64)
+
+
+def as_written(value: Any) -> float:
+    """The decimal that a number stands for: 0.1 for a float32 0.1, not 0.10000000149."""
+    number = np.asarray(value)[()]
+    if not isinstance(number, np.float16 | np.float32):
+        return float(number)
+    # A product such as 3 × 0.025 can be a rounding step or two off.
+    short = float(f"{number:.{np.finfo(number).precision}g}")
+    near = abs(short - float(number)) <= 2 * abs(float(np.spacing(number)))
+    return short if near else float(str(number))
 
 
 def ranges(name: str, value: Any, variables: str) -> tuple[list[float], list[float]]:

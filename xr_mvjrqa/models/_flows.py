@@ -40,12 +40,18 @@ def lorenz(
         The strength c. A number gives a scalar coordinate, a sequence a dimension.
     trials : int
         Independent runs. A trial has the same start and noise at every coupling.
-    n, skip : int
-        Samples kept, and samples dropped before them. The initial state is the first sample.
+    n : int
+        Samples kept in each run.
+    skip : int
+        Samples dropped before those that are kept. With 0, the initial state is the first sample.
     dt : float
         The sampling interval. Fourth-order Runge–Kutta covers it in steps of at most 0.01.
-    sigma, rho, beta : float
-        The Lorenz system's σ, ρ and β.
+    sigma : float
+        The Lorenz system's σ.
+    rho : float
+        The Lorenz system's ρ.
+    beta : float
+        The Lorenz system's β.
     spring_constant : float
         The oscillator's k.
     initial : five floats, optional
@@ -124,8 +130,10 @@ def lorenz96(
         The strength κ. A number gives a scalar coordinate, a sequence a dimension.
     trials : int
         Independent runs. A trial has the same start and noise at every coupling.
-    n, skip : int
-        Samples kept, and samples dropped before them. The initial state is the first sample.
+    n : int
+        Samples kept in each run.
+    skip : int
+        Samples dropped before those that are kept. With 0, the initial state is the first sample.
     dt : float
         The sampling interval. Fourth-order Runge–Kutta covers it in steps of at most 0.01.
     size : int
@@ -136,8 +144,10 @@ def lorenz96(
         The oscillator's k.
     initial : ``size + 2`` floats, optional
         The (x₁, x₂, …, u, v) from which every trial starts. Random by default.
-    initial_mean, initial_sd : float
-        The normal distribution from which each x_j is drawn when ``initial`` is not given.
+    initial_mean : float
+        The mean of the normal distribution from which each x_j starts, without ``initial``.
+    initial_sd : float
+        The SD of that distribution.
     oscillator_ranges : two (low, high) pairs
         The ranges from which u and v are drawn uniformly when ``initial`` is not given.
     dynamical_noise : float

@@ -82,12 +82,16 @@ def logistic(
         The strength η. A number gives a scalar coordinate, a sequence a dimension.
     trials : int
         Independent runs. A trial has the same start, phase and noise at every coupling.
-    n, skip : int
-        Samples kept, and samples dropped before them. The initial state is the first sample.
+    n : int
+        Samples kept in each run.
+    skip : int
+        Samples dropped before those that are kept. With 0, the initial state is the first sample.
     growth_rates : (float, float)
         r_x and r_y.
-    x_on_y, y_on_x : float
-        β_yx and β_xy: how strongly each map holds the other back.
+    x_on_y : float
+        β_yx: how strongly the map x holds y back.
+    y_on_x : float
+        β_xy: how strongly the map y holds x back.
     period : float
         The signal's period, in steps.
     phase : float, optional

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xr_mvjrqa._base.checks import real_number, whole_number
+from xr_mvjrqa.models._arguments import as_written
 from xr_mvjrqa.models._compiled import integrate
 from xr_mvjrqa.models._sweep import Sweep, Systems
 
@@ -41,7 +42,8 @@ def drive_oscillator(
     """Run every trial from its row of ``starts``: the driver's variables, then u and v."""
     skip = whole_number("skip", skip, 0)
     spring = real_number("spring_constant", spring_constant)
-    dt = real_number("dt", dt)
+    real_number("dt", dt)
+    dt = as_written(dt)
     substeps = _substeps(dt, spring)
     step = dt / substeps
     kick = real_number("dynamical_noise", dynamical_noise) * math.sqrt(step)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from xr_mvjrqa._base.checks import whole_number
 from xr_mvjrqa._base.settings import check_bytes
-from xr_mvjrqa.models._arguments import numbers
+from xr_mvjrqa.models._arguments import as_written, numbers
 
 Systems: TypeAlias = tuple[xr.DataArray, xr.DataArray]
 
@@ -38,7 +38,8 @@ class Sweep:
         given = numbers("coupling", coupling, None, form)
         if given.ndim > 1 or given.size == 0:
             raise ValueError(f"coupling must be {form}, not {coupling!r}.")
-        couplings = np.array([_tidy(value) for value in given.ravel()])
+        values = coupling if isinstance(coupling, list | tuple) else np.ravel(coupling)
+        couplings = np.array([_tidy(as_written(value)) for value in values])
         if np.unique(couplings).size < couplings.size:
             raise ValueError(
                 f"coupling repeats a value in {couplings.tolist()}. The values become labels, "
