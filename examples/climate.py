@@ -96,7 +96,7 @@ def report(field: xr.Dataset, cells: xr.Dataset) -> None:
 
 def usable_cells(cells: xr.Dataset) -> xr.DataArray:
     """JRCI where the rate met its target. A lazy result cannot warn of the other cells."""
-    return cells.jrci.where(cells.within_tolerance)
+    return cells.jrci.where(cells.within_tolerance == 1)
 
 
 def draw(field: xr.Dataset, cells: xr.Dataset) -> Figure:

@@ -2,6 +2,7 @@
 
 import inspect
 import io
+import re
 import subprocess
 import sys
 
@@ -66,8 +67,8 @@ def test_jrci_draws_means_intervals_and_both_nulls(result):
         expected = intervals.sel(coupling=coupling, statistic=["low", "high"])
         np.testing.assert_allclose(np.array(bars.get_segments())[..., 1], expected)
     np.testing.assert_allclose(drawn["identical systems (1 / RR)"].prod(axis=1), 1)
-    np.testing.assert_array_equal(drawn["random null (1)"][:, 1], 1)
-    assert legend_of(ax) == [*list(drawn)[:3], "identical systems (1 / RR)", "random null (1)"]
+    np.testing.assert_array_equal(drawn["white noise (1)"][:, 1], 1)
+    assert legend_of(ax) == [*list(drawn)[:3], "identical systems (1 / RR)", "white noise (1)"]
     assert ax.get_xscale() == "log"
     assert "recurrence rate" in ax.get_xlabel()
     assert ax.get_ylabel() == "JRCI (mean, 80% CI)"
@@ -184,8 +185,8 @@ def test_rates_shows_each_miss(pair):
     ax = tied.mvjrqa.plot.rates()
     for marks, name in zip(ax.collections, ["rr_x", "rr_y"], strict=True):
         np.testing.assert_allclose(marks.get_offsets().T, [tied.rr, tied[name]])
-    assert ax.get_title() == "2 of 2 outside the tolerance"
-    assert x.mvjrqa.rqa(0.05).mvjrqa.plot.rates().get_title() == "0 of 1 outside the tolerance"
+    assert ax.get_title() == "2 of 2 outside the tolerance (0.005)"
+    assert x.mvjrqa.rqa(0.05).mvjrqa.plot.rates().get_title().startswith("0 of 1 outside")
 
 
 @pytest.mark.parametrize("method", ["shift", "trials"])
@@ -340,3 +341,50 @@ def test_without_matplotlib_the_error_names_the_extra(result, plot, monkeypatch)
 def test_importing_the_library_loads_neither_matplotlib_nor_scipy_stats():
     code = "import sys, xr_mvjrqa; print({'matplotlib', 'scipy.stats'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_miss_inside_an_average_is_counted(result):
+    missed = result.isel(coupling=0, rr=0).copy(deep=True)
+    missed.within_tolerance[1] = False
+    by_subject = missed.groupby((missed.trial // 4).rename("subject")).mean(keep_attrs=True)
+    assert by_subject.mvjrqa.plot.rates().get_title() == "1 of 2 outside the tolerance (0.005)"
+    with pytest.warns(UserWarning, match="Mask before averaging"):
+        by_subject.mvjrqa.summary("subject", exclude_beyond=0.01)
+
+
+def test_rates_gives_the_tolerance_of_the_rates_that_it_draws(pair):
+    result = xr_mvjrqa.joint(*pair, rr=[0.01, 0.1])
+    for part, ending in [
+        (result, "(0.0025 to 0.005)"),
+        (result.sel(rr=0.01), "(0.0025)"),
+        (xr_mvjrqa.joint(*pair, rr=[0.01, 0.1], tolerance=0.02), "(0.02)"),
+        (result.drop_attrs(), "tolerance"),
+        (xr.concat([result, xr_mvjrqa.joint(*pair, rr=[0.004])], "rr", "minimal"), "tolerance"),
+    ]:
+        assert part.mvjrqa.plot.rates().get_title().endswith(ending)
+
+
+@pytest.mark.parametrize("plot", ["jrci", "sync"])
+def test_a_fixed_radius_asks_for_rates_and_offers_trials_only_if_it_has_them(systems, plot):
+    trials = xr_mvjrqa.joint(*(s.isel(coupling=0) for s in systems), radius=1)
+    for part in (trials, trials.isel(trial=0)):
+        with pytest.raises(ValueError, match="needs rates") as caught:
+            getattr(part.mvjrqa.plot, plot)()
+        assert ("over=None" in str(caught.value)) == ("trial" in part.dims)
+
+
+@pytest.mark.parametrize("levels", [2, 7, 15, 23, 60])
+def test_discrete_surrogates_fill_the_bars_evenly(levels):
+    counts = np.tile(np.arange(8, 8 + levels), 4)
+    pairs = 1330 + (np.arange(counts.size) % 2 if levels > 3 else 0)
+    made = xr.Dataset({"jrci": 1.0, "p_value": 0.5, "z_score": 0.0})
+    made["jrci_null"] = ("surrogate", 100 * counts / pairs)
+    heights = made.mvjrqa.plot.null().patches[0].get_data().values
+    assert heights.sum() == counts.size and heights.all() and len(set(heights[:-1])) == 1
+
+
+@pytest.mark.parametrize("plot", ["jrci", "sync", "rates", "null", "network", "recurrence"])
+def test_each_option_has_its_own_description(result, plot):
+    method = getattr(result.mvjrqa.plot, plot)
+    described = re.findall(r"(?m)^(\w+) :", inspect.getdoc(method))
+    assert set(inspect.signature(method).parameters) <= set(described)

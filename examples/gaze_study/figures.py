@@ -101,7 +101,7 @@ def marginal_means(fit: Fit) -> Figure:
         markersize=4,
         label="marginal mean, 95% CI",
     )
-    ax.axhline(1, color="grey", linestyle=":", label="random null (1)")
+    ax.axhline(1, color="grey", linestyle=":", label="white noise (1)")
     ax.set_xticks([0, 1], labels)
     ax.set(xlim=(-0.5, 1.5), xlabel="gaze", ylabel=f"JRCI at rate {RATE}")
     ax.spines[["top", "right"]].set_visible(False)

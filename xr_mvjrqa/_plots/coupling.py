@@ -45,7 +45,7 @@ def jrci(
     axes, handles = curves.draw(ax, "JRCI")
     for panel in axes:
         references = [
-            panel.axhline(1, color=REFERENCE, linestyle=":", linewidth=1, label="random null (1)")
+            panel.axhline(1, color=REFERENCE, linestyle=":", linewidth=1, label="white noise (1)")
         ]
         if curves.x == "rr":
             references.insert(0, _ceiling(panel, curves.values["rr"].values))

@@ -70,7 +70,7 @@ class Curves:
         else:
             values = values.drop_vars("statistic", errors="ignore")
             values = values.expand_dims(statistic=["mean"]).reindex(statistic=list(STATISTICS))
-        x = _horizontal(values, x, hue, preferred)
+        x = _horizontal(values, x, hue, preferred, averaged=dims)
         if values[x].ndim == 0:
             values = values.expand_dims([x]).assign_coords(
                 {x: ([x], [values[x].values[()]], values[x].attrs)}
@@ -176,7 +176,11 @@ def _check_coordinate(values: xr.DataArray, option: str, name: Hashable) -> None
 
 
 def _horizontal(
-    values: xr.DataArray, x: Hashable | None, hue: Hashable | None, preferred: Iterable[Hashable]
+    values: xr.DataArray,
+    x: Hashable | None,
+    hue: Hashable | None,
+    preferred: Iterable[Hashable],
+    averaged: list[Hashable],
 ) -> Hashable:
     if x is not None:
         _check_coordinate(values, "x", x)
@@ -188,9 +192,12 @@ def _horizontal(
     for name in (*swept, "lag", *windows, *preferred, *reversed(dims)):
         if name != hue and (name in dims or (name == "rr" and name in values.coords)):
             return name
+    if hue in (*dims, "rr"):
+        raise ValueError(f"hue={hue!r} leaves nothing to draw {values.name} against. Leave it out.")
+    each = f", or pass over=None to draw each {averaged[-1]}" if averaged else ""
     raise ValueError(
-        f"There is no coordinate to draw {values.name} against. Analyse several rates, as in "
-        "rr=[0.01, 0.02, 0.05], or pass over=None to draw each trial."
+        f"plot.{values.name}() needs rates, or another dimension, to draw against, and a result "
+        f"made with radius= has no rates. Analyse with rr=[0.01, 0.02, 0.05]{each}."
     )
 
 

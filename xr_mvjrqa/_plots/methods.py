@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+import functools
+from collections.abc import Callable, Hashable, Iterable
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -17,6 +18,21 @@ from xr_mvjrqa._plots.recurrence import recurrence
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+def _method(
+    function: Callable[Concatenate[Any, _P], _R],
+) -> Callable[Concatenate[PlotMethods, _P], _R]:
+    """The function, with its signature and docstring, applied to the accessor's object."""
+
+    @functools.wraps(function)
+    def method(self: PlotMethods, /, *args: _P.args, **kwargs: _P.kwargs) -> _R:
+        return function(self._obj, *args, **kwargs)
+
+    return method
 
 
 class PlotMethods:
@@ -72,8 +88,11 @@ class PlotMethods:
         over : str, sequence of str or None
             What to average over, with a bootstrap interval: ``trial`` if the result has it.
             None averages nothing. A summary is drawn with the intervals that it holds.
-        confidence, exclude_beyond : float
-            As in ``summary``.
+        confidence : float
+            The level of the intervals, a fraction.
+        exclude_beyond : float, optional
+            Leave out every observation in which either system's rate misses the target by more
+            than this, as in ``summary``.
         ax : matplotlib Axes, or one for each panel, optional
             Where to draw. By default, in a new figure.
 
@@ -122,8 +141,11 @@ class PlotMethods:
         over : str, sequence of str or None
             What to average over, with a bootstrap interval: ``trial`` if the result has it.
             None averages nothing. A summary is drawn with the intervals that it holds.
-        confidence, exclude_beyond : float
-            As in ``summary``.
+        confidence : float
+            The level of the intervals, a fraction.
+        exclude_beyond : float, optional
+            Leave out every observation in which either system's rate misses the target by more
+            than this, as in ``summary``.
         ax : matplotlib Axes, or one for each panel, optional
             Where to draw. By default, in a new figure.
 
@@ -153,7 +175,8 @@ class PlotMethods:
         """Draw every observation's achieved recurrence rates against their target.
 
         Marks off the diagonal come from tied distances. The title counts the observations
-        that are outside ``tolerance``.
+        that are outside ``tolerance``, and gives its value. A mean over trials counts as outside
+        if any of them was.
 
         Parameters
         ----------
@@ -169,7 +192,7 @@ class PlotMethods:
         >>> import xr_mvjrqa
         >>> x, y = xr_mvjrqa.models.linear(3, trials=5, rng=0)
         >>> x.mvjrqa.joint(y, rr=[0.02, 0.05]).mvjrqa.plot.rates().get_title()
-        '0 of 10 outside the tolerance'
+        '0 of 10 outside the tolerance (0.005)'
         """
         return rates(self._obj, ax=ax)
 
@@ -224,66 +247,4 @@ class PlotMethods:
         """
         return network(self._obj, alpha=alpha, ax=ax)
 
-    def recurrence(
-        self,
-        y: xr.DataArray | xr.Dataset | None = None,
-        rr: float | Sequence[float] | None = None,
-        *,
-        radius: Any = None,
-        bins: int | None = None,
-        dim: Hashable = "time",
-        channel: Hashable | Sequence[Hashable] | None = "channel",
-        embed: int | tuple[int, int] = 1,
-        delay: int | tuple[int, int] = 1,
-        normalize: str | tuple[str | None, str | None] | None = "zscore",
-        metric: str | tuple[str, str] = "euclidean",
-        weights: Any = None,
-        theiler: int = 1,
-        tolerance: float | None = None,
-        ax: AnyAxes | None = None,
-    ) -> Axes | np.ndarray:
-        """Draw this series' recurrence plot on its own time axis.
-
-        Called on the result of ``recurrence_plot``, fresh or reloaded, it draws that.
-
-        Parameters
-        ----------
-        y : xarray.DataArray or xarray.Dataset, optional
-            A second system. There are then three panels: x, y and their joint plot.
-        rr, radius, dim, channel, embed, delay, normalize, metric, weights, theiler, tolerance
-            As in ``joint``. Each rate or recording gets panels of its own.
-        bins : int, optional
-            Draw the density of recurrences in this many cells a side. By default, series of
-            up to 1,000 samples are drawn point by point, and longer ones in up to 1,000 cells.
-        ax : matplotlib Axes, or one for each panel, optional
-            Where to draw. With ``y``, a single Axes gets the joint plot alone.
-
-        Returns
-        -------
-        matplotlib Axes, or an array of them
-
-        Examples
-        --------
-        >>> import xr_mvjrqa
-        >>> x, y = xr_mvjrqa.models.lorenz(0.2, trials=1, rng=0)
-        >>> axes = x[0].mvjrqa.plot.recurrence(y[0], rr=0.05)
-        >>> [ax.get_title() for ax in axes]
-        ['x', 'y', 'joint']
-        """
-        return recurrence(
-            self._obj,
-            y,
-            rr,
-            radius=radius,
-            bins=bins,
-            dim=dim,
-            channel=channel,
-            embed=embed,
-            delay=delay,
-            normalize=normalize,
-            metric=metric,
-            weights=weights,
-            theiler=theiler,
-            tolerance=tolerance,
-            ax=ax,
-        )
+    recurrence = _method(recurrence)

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_BINS = 40
+# With more steps than this, a bar holds so many that one more or less does not show.
+MAX_STEPS = 10 * MAX_BINS
 
 
 def null(
@@ -64,18 +66,40 @@ def _tested_mean(result: xr.Dataset, trial: str) -> xr.DataArray:
     )
 
 
+def _edges(surrogates: np.ndarray, observed: float) -> np.ndarray:
+    """The edges of the bars."""
+    low, high = surrogates.min(), surrogates.max()
+    # Surrogates that hardly differ still get a bar wide enough to see.
+    least = 0.01 * (max(abs(observed - low), 1e-6 * high) or 1)
+    if high - low <= least:
+        return np.array([low, max(high, low + least)])
+    bins = int(min(2 * np.sqrt(surrogates.size), 2 * (high - low) / least, MAX_BINS))
+    steps = _steps((np.unique(surrogates) - low) / (high - low))
+    if steps is None:
+        return np.linspace(low, high, bins + 1)
+    # Bars that cut across the steps would be empty, or twice as full, by accident.
+    per_bar = max(1, round((steps + 1) / bins))
+    return low + (np.arange(steps // per_bar + 2) * per_bar - 0.5) * (high - low) / steps
+
+
+def _steps(values: np.ndarray) -> int | None:
+    """The number of equal steps on which values from 0 to 1 lie, as ratios of small counts do."""
+    for steps in range(1, MAX_STEPS + 1):
+        nearest = np.round(values * steps)
+        error = abs(values * steps - nearest).max()
+        # Shifts count slightly different numbers of pairs, so the steps are seldom exact.
+        if error < 1e-6 or (error < 0.2 and np.unique(nearest).size > max(3, steps / 2)):
+            return steps
+    return None
+
+
 def _histogram(ax: Axes, surrogates: np.ndarray, observed: float, p_value: float) -> None:
     from matplotlib.ticker import MaxNLocator
 
     if surrogates.size == 0 or np.isnan(observed):
         ax.text(0.5, 0.5, "no result", ha="center", va="center", transform=ax.transAxes)
         return
-    low, high = surrogates.min(), surrogates.max()
-    # Surrogates that hardly differ still get a bar wide enough to see.
-    least = 0.01 * (max(abs(observed - low), 1e-6 * high) or 1)
-    high = max(high, low + least)
-    bins = int(np.clip(min(2 * np.sqrt(surrogates.size), 2 * (high - low) / least), 1, MAX_BINS))
-    counts, edges = np.histogram(surrogates, bins, (low, high))
+    counts, edges = np.histogram(surrogates, _edges(surrogates, observed))
     bars = ax.stairs(counts, edges, fill=True, color=DISTINCT[0], alpha=0.7)
     bars.set_label(f"{surrogates.size} surrogates")
     # Stops short of the legend.

@@ -70,5 +70,19 @@ def _verdict(result: xr.Dataset, rate: str) -> str:
     if "within_tolerance" not in result:
         return ""
     known = result[rate].notnull()
-    missed = known & (result["within_tolerance"] == 0)
-    return f"{int(missed.sum())} of {int(known.sum())} outside the tolerance"
+    # In an average over trials, a fraction means that some of them missed.
+    missed = known & (result["within_tolerance"] < 1)
+    return f"{int(missed.sum())} of {int(known.sum())} outside the tolerance{_tolerance(result)}"
+
+
+def _tolerance(result: xr.Dataset) -> str:
+    """The tolerance of the rates that are drawn, if the attributes still tell it."""
+    targets, tolerances = (np.ravel(result.attrs.get(key, [])) for key in ("rr", "tolerance"))
+    if targets.size != tolerances.size or tolerances.dtype.kind != "f":
+        return ""
+    drawn = result["rr"].values
+    if not np.isin(drawn, targets).all():
+        return ""
+    used = tolerances[np.isin(targets, drawn)]
+    low, high = f"{used.min():g}", f"{used.max():g}"
+    return f" ({low})" if low == high else f" ({low} to {high})"

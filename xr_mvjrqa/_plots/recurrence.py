@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from xr_mvjrqa._analyses.recurrence_plot import recurrence_plot
+from xr_mvjrqa._labels.public import PAIR, public
 from xr_mvjrqa._plots import canvas
 from xr_mvjrqa._plots.matrix import draw_matrix
 from xr_mvjrqa._plots.scales import Scale
@@ -25,17 +26,52 @@ MAX_CELLS = 1000
 DARKEST_QUANTILE = 0.7
 
 
+@public(PAIR)
 def recurrence(
     x: xr.DataArray | xr.Dataset,
     y: xr.DataArray | xr.Dataset | None = None,
-    rr: Any = None,
+    rr: float | Sequence[float] | None = None,
     *,
+    radius: Any = None,
     bins: int | None = None,
     dim: Hashable = "time",
+    channel: Hashable | Sequence[Hashable] | None = "channel",
+    embed: int | tuple[int, int] = 1,
+    delay: int | tuple[int, int] = 1,
+    normalize: str | tuple[str | None, str | None] | None = "zscore",
+    metric: str | tuple[str, str] = "euclidean",
+    weights: Any = None,
+    theiler: int = 1,
+    tolerance: float | None = None,
     ax: canvas.AnyAxes | None = None,
-    **options: Any,
 ) -> Axes | np.ndarray:
-    """Draw recurrence plots. ``PlotMethods.recurrence`` describes the options."""
+    """Draw this series' recurrence plot on its own time axis.
+
+    Called on the result of ``recurrence_plot``, fresh or reloaded, it draws that. Each rate or
+    recording gets panels of its own.
+
+    Parameters
+    ----------
+    y : xarray.DataArray or xarray.Dataset, optional
+        A second system. There are then three panels: x, y and their joint plot.
+    bins : int, optional
+        Draw the density of recurrences in this many cells a side. By default, series of
+        up to 1,000 samples are drawn point by point, and longer ones in up to 1,000 cells.
+    ax : matplotlib Axes, or one for each panel, optional
+        Where to draw. With ``y``, a single Axes gets the joint plot alone.
+
+    Returns
+    -------
+    matplotlib Axes, or an array of them
+
+    Examples
+    --------
+    >>> import xr_mvjrqa
+    >>> x, y = xr_mvjrqa.models.lorenz(0.2, trials=1, rng=0)
+    >>> axes = x[0].mvjrqa.plot.recurrence(y[0], rr=0.05)
+    >>> [ax.get_title() for ax in axes]
+    ['x', 'y', 'joint']
+    """
     alone = isinstance(ax, canvas.require_matplotlib().Axes)
     plot = _finished_plot(x)
     if plot is None:
@@ -43,8 +79,23 @@ def recurrence(
         if bins is None and n > MAX_CELLS:
             # Cells of nearly one size: a mix of small ones would draw a pattern of its own.
             bins = math.ceil(n / math.ceil(n / MAX_CELLS))
-        plot = _calculate(x, y, rr, bins=bins, dim=dim, **options)
-    elif any(given is not None for given in (y, rr, bins, options.get("radius"))):
+        plot = _calculate(
+            x,
+            y,
+            rr,
+            radius=radius,
+            bins=bins,
+            dim=dim,
+            channel=channel,
+            embed=embed,
+            delay=delay,
+            normalize=normalize,
+            metric=metric,
+            weights=weights,
+            theiler=theiler,
+            tolerance=tolerance,
+        )
+    elif any(given is not None for given in (y, rr, bins, radius)):
         raise ValueError(
             "This is a finished recurrence plot, which y, rr, radius and bins cannot change. "
             "Leave them out, or call plot.recurrence() on the time series."

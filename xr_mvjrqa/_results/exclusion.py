@@ -3,6 +3,7 @@
 import xarray as xr
 
 from xr_mvjrqa._base.checks import real_number
+from xr_mvjrqa._base.warn import warn
 
 # 0.035 − 0.02 is a hair above 0.015.
 ROUNDING = 1e-12
@@ -20,6 +21,14 @@ def blank_missed(result: xr.Dataset, measures: xr.Dataset, exclude_beyond: float
         raise ValueError(
             "exclude_beyond needs a target rate, but this result has no coordinate 'rr'. "
             "Results made with radius= have none: leave exclude_beyond out."
+        )
+
+    within = result.get("within_tolerance")
+    if within is not None and within.chunks is None and ((within > 0) & (within < 1)).any():
+        warn(
+            "This result is already an average, so exclude_beyond judges mean rates, and keeps "
+            "the misses inside them. Mask before averaging, as in "
+            "result.where(result.within_tolerance)."
         )
 
     def missed(name: str) -> xr.DataArray:

@@ -40,7 +40,8 @@ def summary(
     Parameters
     ----------
     result : xarray.Dataset or xarray.DataArray
-        The result of any analysis, or one of its variables; computed, lazy or reloaded.
+        The result of any analysis, or one of its variables; on the accessor, the object itself.
+        It may be computed, lazy or reloaded.
     over : str or sequence of str
         The dimension to average over. Several are pooled. The interval assumes that the
         observations are independent, which overlapping windows, or several trials of one
