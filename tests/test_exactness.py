@@ -10,7 +10,9 @@ from cases import KINDS, assert_joint_is_right, assert_matches, noise, pick, ran
 from xr_mvjrqa._engine import requests, sampling, scan, search, short
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::xr_mvjrqa.ToleranceWarning", "ignore::xr_mvjrqa.MissingDataWarning"
+    "ignore::xr_mvjrqa.ToleranceWarning",
+    "ignore::xr_mvjrqa.MissingDataWarning",
+    "ignore:All states",
 )
 
 
@@ -89,6 +91,16 @@ def test_a_pool_that_overflows_is_thinned(width, route, monkeypatch):
     monkeypatch.setattr(scan, "_pool", watched)
     assert_joint_is_right(noise(0, 400, width).values, noise(1, 400, 1).values, 0.3)
     assert max(strides) > 1
+
+
+@pytest.mark.parametrize("route", ["searched"], indirect=True)
+def test_a_search_that_gets_nowhere_stops(route, monkeypatch):
+    plan = search.plan_request
+    monkeypatch.setattr(
+        search, "plan_request", lambda *a: (r := plan(*a))._replace(room=0 * r.room)
+    )
+    with pytest.raises(RuntimeError, match="threshold search"):
+        noise(0, 100, 2).mvjrqa.rqa()
 
 
 @pytest.mark.parametrize("seed", range(20))

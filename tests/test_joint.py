@@ -12,7 +12,7 @@ from cases import assert_matches, noise, series
 
 import xr_mvjrqa
 from xr_mvjrqa import ToleranceWarning
-from xr_mvjrqa._engine import measure
+from xr_mvjrqa._engine import counting
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -77,7 +77,7 @@ def test_axis_order_does_not_matter():
 
 def test_fifty_thousand_equal_values():
     x = series(np.ones(50_000))
-    x[:2100].mvjrqa.joint(x[:2100], ties="split")
+    x[:2100].mvjrqa.joint(x[:2100], radius=1)
     tracemalloc.start()
     with pytest.warns(ToleranceWarning):
         result = x.mvjrqa.joint(x, normalize=None)
@@ -166,6 +166,13 @@ def test_lazy_input_computes_nothing_and_never_warns(no_compute):
     assert computed.dtypes == result.dtypes
 
 
+def test_a_lazy_result_keeps_the_partner_that_it_was_given():
+    x, y = noise(0, 100, 2), noise(1, 100, 1)
+    expected, lazy = x.mvjrqa.joint(y), x.chunk().mvjrqa.joint(y)
+    y[:] = x[:, :1]
+    xr.testing.assert_identical(lazy.compute(), expected)
+
+
 def test_every_kind_of_category_is_the_same_channel():
     codes, y = np.random.default_rng(0).integers(0, 3, 120), noise(1, 120, 1)
     words = np.array(["low", "mid", "high"])[codes]
@@ -211,13 +218,13 @@ def test_weights_go_by_label_and_forgive_the_poles():
 
 
 def test_a_broadcast_system_is_thresholded_once(monkeypatch):
-    thresholded, original = [], measure.short_thresholds
+    thresholded, original = [], counting.short_thresholds
 
-    def counting(layout, target):
+    def watched(layout, target):
         thresholded.append(len(layout.times))
         return original(layout, target)
 
-    monkeypatch.setattr(measure, "short_thresholds", counting)
+    monkeypatch.setattr(counting, "short_thresholds", watched)
     noise(0, 30, 100, 1).mvjrqa.joint(noise(1, 100, 2))
     assert sum(thresholded) == 30 + 1
     thresholded.clear()

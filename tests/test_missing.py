@@ -56,6 +56,27 @@ def test_the_warning_names_the_channel_to_blame():
         x.mvjrqa.joint(y, 0.1)
 
 
+@pytest.mark.parametrize(("unit", "fill"), [(1, 1e20), (290, 9.97e36), (1e-6, -9999)])
+@pytest.mark.parametrize("share", [0.005, 0.4])
+def test_an_unmasked_fill_value_warns(unit, fill, share):
+    x, y = unit * noise(0, 2, 400, 2), noise(1, 400, 1)
+    x[1, np.random.default_rng(0).random(400) < share, 1] = fill
+    with pytest.warns(MissingDataWarning, match=r"x at channel=1 .*1 of 2 .*fill values"):
+        x.mvjrqa.joint(y, ties="split")
+
+
+def test_large_but_real_values_do_not_warn():
+    spike, steps = 1e3 * noise(0, 400, 1), series(1e6 * (np.arange(400) // 150))
+    spike[7] = 1e10
+    assert spike.mvjrqa.joint(steps, ties="split").within_tolerance
+
+
+def test_a_constant_system_warns_even_with_split_ties():
+    with pytest.warns(UserWarning, match="states of y are the same in 1 of 1"):
+        result = noise(0, 100, 2).mvjrqa.joint(series(np.ones(100)), ties="split")
+    assert result.jrci == pytest.approx(1)
+
+
 def test_masked_samples_in_dask_blocks_are_missing():
     x, y = noise(0, 100, 2), noise(1, 100, 1)
     masked = dask.array.from_array(np.ma.masked_greater(x.values, 1.5), chunks=30, asarray=False)

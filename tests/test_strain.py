@@ -83,6 +83,21 @@ def test_ctrl_c_leaves_the_library_usable():
         assert process.communicate()[0].endswith("usable: True\n")
 
 
+def test_an_edit_to_any_kernel_file_changes_every_cache_name(tmp_path):
+    # Numba does not document how it names its cache files, and stale kernels would be silent.
+    shutil.copytree(PACKAGE, tmp_path / "xr_mvjrqa", ignore=shutil.ignore_patterns("__pycache__"))
+    program = (
+        "import numpy as np; from xr_mvjrqa._engine.states import make_clock;"
+        "make_clock(np.ones((1, 3), bool), 1)"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    for n_caches in (1, 2):
+        subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env=environment, check=True)
+        assert len(list(tmp_path.rglob("*count_pairs*.nbi"))) == n_caches
+        with (tmp_path / "xr_mvjrqa/_kernels/lanes.py").open("a") as source:
+            source.write("\n")
+
+
 def test_an_install_with_nowhere_to_cache_works(tmp_path):
     # Files in the way of the cache folders stop even a superuser.
     shutil.copytree(PACKAGE, tmp_path / "xr_mvjrqa", ignore=shutil.ignore_patterns("__pycache__"))

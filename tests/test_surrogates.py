@@ -11,7 +11,9 @@ from cases import noise, pick, random_case, series, with_gaps
 import xr_mvjrqa
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::xr_mvjrqa.ToleranceWarning", "ignore::xr_mvjrqa.MissingDataWarning"
+    "ignore::xr_mvjrqa.ToleranceWarning",
+    "ignore::xr_mvjrqa.MissingDataWarning",
+    "ignore:All states",
 )
 
 

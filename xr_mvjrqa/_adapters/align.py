@@ -12,12 +12,11 @@ from xr_mvjrqa._adapters.edges import warn_of_edge_stamps
 from xr_mvjrqa._adapters.matching import match
 from xr_mvjrqa._base.checks import suggestion
 from xr_mvjrqa._labels.clock import Clock, read_clock
+from xr_mvjrqa._labels.systems import BOUNDS_ATTRS
 from xr_mvjrqa._labels.time_axis import median_step, require_monotonic
 
 X = TypeVar("X", xr.DataArray, xr.Dataset)
 Y = TypeVar("Y", xr.DataArray, xr.Dataset)
-
-_BOUNDS = ("bounds", "climatology")
 
 
 def align(x: X, y: Y, *, dim: Hashable = "time", freq: str | None = None) -> tuple[X, Y]:
@@ -162,11 +161,11 @@ def _onto(system: X, dim: Hashable, time: xr.Variable, bins: np.ndarray, keeps_s
     stale = {dim} if one_to_one else {n for n, c in system.coords.items() if dim in c.dims}
     for name in list(stale):
         described = {**system.coords[name].attrs, **system.coords[name].encoding}
-        stale.update(described[key] for key in _BOUNDS if key in described)
+        stale.update(described[key] for key in BOUNDS_ATTRS if key in described)
     system = system.drop_vars(stale, errors="ignore")
     if not one_to_one:
         system = _averaged(system, dim, counts)
-    attrs = {key: value for key, value in time.attrs.items() if key not in _BOUNDS}
+    attrs = {key: value for key, value in time.attrs.items() if key not in BOUNDS_ATTRS}
     return system.assign_coords({dim: xr.Variable([dim], time.to_index(), attrs)})
 
 

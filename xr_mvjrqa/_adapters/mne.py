@@ -37,6 +37,9 @@ def from_mne(raw_or_epochs: Any, picks: Any = None) -> xr.DataArray:
     An annotation whose description starts with "bad", in any case, blanks the channels that it
     names, or all channels if it names none. This needs the extra ``eeg``.
 
+    MNE's ``Epochs.shift_time`` does not move annotations, and ``concatenate_epochs`` drops them.
+    So convert first, then use ``assign_coords`` or ``xarray.concat``.
+
     Examples
     --------
     >>> import mne, numpy as np, xr_mvjrqa

@@ -79,7 +79,7 @@ def direction(
     >>> bool(result.gain_xy > 0.9), float(result.p_xy)
     (True, 0.005)
     """
-    options = parse_options(locals(), default_rr=0.05)
+    options = parse_options(locals(), directed=True)
     surrogates = parse_surrogates(n_surrogates, period, rng)
     horizon = whole_number("horizon", horizon)
     problem = pair_problem(x, y, options, _GAINS + _P_VALUES, "direction")

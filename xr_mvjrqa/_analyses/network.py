@@ -12,8 +12,8 @@ import xarray as xr
 
 from .._base.checks import Seed, flag
 from .._base.warn import warn
+from .._engine import measures
 from .._engine.analysis import Analysis
-from .._engine.shifts import ratio
 from .._labels.diagnosis import diagnose, within_tolerance
 from .._labels.netcdf import safe_coords
 from .._labels.options import (
@@ -135,7 +135,7 @@ def network(
     if len(inputs) < max(len(systems), 2):
         raise ValueError(f"A network needs two or more distinct names, not {list(systems)}.")
     directed = flag("directed", directed)
-    options = parse_options(locals(), list(systems), 0.05 if directed else 0.02, by_name=True)
+    options = parse_options(locals(), list(systems), directed, by_name=True)
     surrogates = parse_surrogates(n_surrogates, period, rng)
     steps_matter_for = "direction" if directed else "a period" if surrogates.period > 1 else None
     problem = Problem(inputs, options, _NAMES, steps_matter_for)
@@ -155,7 +155,7 @@ def network(
     links, p_values = arrows or pairs, p_value(statistics)
     _warn_if_too_few(statistics, len(links))
     squares = {"jrr": _square(jrr[..., 0], pairs, n)}
-    squares["jrci"] = ratio(squares["jrr"], ((rate[..., None] + rate[..., None, :]) / 2) ** 2)
+    squares["jrci"] = measures.jrci(squares["jrr"], rate[..., None], rate[..., None, :])
     if directed:
         squares["gain"] = _square(statistics[..., 0], links, n)
     squares["p_value"] = _square(p_values, links, n)

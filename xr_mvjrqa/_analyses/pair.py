@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._engine import measures
 from .._engine.analysis import Analysis
 from .._engine.lines import Lines
-from .._engine.shifts import ratio
 from .._labels.diagnosis import diagnose, within_tolerance
 from .._labels.options import (
     Data,
@@ -53,9 +53,9 @@ def add_joint(result: Result, arrays: Mapping[str, Any]) -> None:
     options, jrr = result.problem.options, arrays["jrr"]
     diagnose(result.problem, arrays)
     rr_x, rr_y = arrays["rate"][..., 0, :], arrays["rate"][..., 1, :]
-    mean = (rr_x + rr_y) / 2
+    ratios = measures.sync(jrr, rr_x, rr_y), measures.jrci(jrr, rr_x, rr_y)
     radii = arrays["radius"][..., 0, :], arrays["radius"][..., 1, :]
-    values = rr_x, rr_y, jrr, ratio(jrr, mean), ratio(jrr, mean**2), rr_x * rr_y, *radii
+    values = rr_x, rr_y, jrr, *ratios, rr_x * rr_y, *radii
     for name, array in zip(JOINT, values, strict=True):
         result.add(name, array, LEVEL)
     if options.rates is not None:

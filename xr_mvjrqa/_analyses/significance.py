@@ -10,7 +10,7 @@ import xarray as xr
 
 from .._base.checks import Seed, one_of, suggestion
 from .._base.settings import check_bytes
-from .._engine.shifts import ratio
+from .._engine import measures
 from .._engine.trials import TrialPermutations, count_permutations
 from .._labels.netcdf import safe_name
 from .._labels.options import (
@@ -40,8 +40,8 @@ def _shifted(problem: Problem, surrogates: Surrogates) -> tuple[dict[str, Any], 
     job = pair_analysis(problem)
     shifts = surrogates.shifts(job.plan, joint_links=((0, 1),))
     arrays = solve(problem, job.also_reading(shifts))
-    mean = arrays["rate"].mean(axis=-2)
-    return arrays, ratio(arrays["shifted_jrr"][..., 0, :, :], mean[..., None] ** 2)
+    rr_x, rr_y = (arrays["rate"][..., k, :, None] for k in (0, 1))
+    return arrays, measures.jrci(arrays["shifted_jrr"][..., 0, :, :], rr_x, rr_y)
 
 
 def _permuted(

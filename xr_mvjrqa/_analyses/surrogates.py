@@ -7,8 +7,9 @@ import numpy as np
 from .._base.checks import Seed, generator, whole_number
 from .._base.settings import MAX_SURROGATES, check_count
 from .._base.warn import warn
+from .._engine.measures import ratio
 from .._engine.recordings import Plan
-from .._engine.shifts import Shifts, count_shifts, ratio
+from .._engine.shifts import Shifts, count_shifts
 
 # With fewer surrogates, no p-value can be 0.05 or less.
 _FEWEST = 19

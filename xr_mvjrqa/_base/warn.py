@@ -21,7 +21,7 @@ class ToleranceWarning(UserWarning):
 
 
 class MissingDataWarning(UserWarning):
-    """Missing values cost a recording its result, or over half of its time steps.
+    """Missing values cost a recording its result or half its steps, or seem not to be NaN.
 
     Examples
     --------

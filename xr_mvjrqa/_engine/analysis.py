@@ -7,10 +7,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._kernels.lanes import LANES
+from .counting import Measured, measure_long, measure_short
 from .features import DIRECT_WIDTH
-from .measure import Measured, measure_long, measure_short
+from .measures import ratio
 from .recordings import Plan, Recordings, prepare
-from .shifts import ratio
 from .steps import WHOLE, Band, Steps
 from .thresholds import N_COLUMNS, RADIUS, RECURRENT, plane_edges, plane_weights
 from .tiles import BLOCK
@@ -55,8 +55,8 @@ class Analysis:
     @property
     def outputs(self) -> Outputs:
         n_systems, n_levels = len(self.plan.recipes), self.plan.target.n_levels
-        outputs: Outputs = dict.fromkeys(("n_states", "n_pairs", "culprit"), ((), 0))
-        outputs |= {"lost": ((), np.nan), "basis": ((2,), 0)}
+        outputs: Outputs = dict.fromkeys(("n_states", "n_pairs", "culprit", "basis"), ((), 0))
+        outputs |= {"lost": ((), np.nan), "swamped": ((n_systems,), 0)}
         outputs["thresholds"] = ((n_systems, n_levels, N_COLUMNS), np.nan)
         outputs |= dict.fromkeys(("rate", "radius"), ((n_systems, n_levels), np.nan))
         if self.paired:

@@ -44,19 +44,3 @@ def as_channels(parts: Sequence[np.ndarray], name: str) -> np.ndarray:
     # Numba would compile each kernel a second time if it met both kinds.
     samples.flags.writeable = False
     return samples
-
-
-def infinite_values(name: str) -> ValueError:
-    return ValueError(
-        f"{name} holds infinite values. If they mark missing samples, make them NaN: "
-        "data.where(np.isfinite(data))."
-    )
-
-
-def overlap(samples: np.ndarray, skipped: np.ndarray, dropped: np.ndarray) -> np.ndarray:
-    """Each recording from its step ``skipped`` on, less ``dropped`` steps in all; NaN after."""
-    result = np.full(samples.shape, np.nan)
-    for g, length in enumerate(samples.shape[1] - dropped):
-        result[g, :length] = samples[g, skipped[g] : skipped[g] + length]
-    result.flags.writeable = False
-    return result

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.samples import find_missing
-from .channels import infinite_values
+from .vetting import infinite_values
 
 
 class Coverage(NamedTuple):

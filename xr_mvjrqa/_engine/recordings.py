@@ -5,10 +5,11 @@ from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
-from .channels import as_channels, overlap
+from .channels import as_channels
 from .missing import find_coverage
 from .states import Clock, Recipe, States, make_clock, make_states
 from .thresholds import Target
+from .vetting import checked_radius, checked_weights
 
 # Arrays with one row for each recording. The keys are ("samples", system, part), and optionally
 # ("radius", system), ("weights", system), "lag", and ("thresholds", system) with the
@@ -45,25 +46,13 @@ def is_samples(key: Hashable) -> TypeGuard[tuple[str, int, int]]:
     return isinstance(key, tuple) and key[0] == "samples"
 
 
-def checked_weights(weights: np.ndarray) -> np.ndarray:
-    if not np.isfinite(weights).all():
-        raise ValueError(
-            "weights must be finite. If NaN marks unused channels, pass weights.fillna(0)."
-        )
-    # The cosine of 90 degrees in float32 is -4e-8.
-    if weights.min() < -1e-6 * weights.max() or weights.max() <= 0:
-        raise ValueError(
-            f"weights must be non-negative and not all 0, but range from {weights.min():g} to "
-            f"{weights.max():g}. For latitudes in degrees, use np.cos(np.deg2rad(lat))."
-        )
-    return weights.clip(0)
-
-
-def checked_radius(radius: np.ndarray) -> np.ndarray:
-    """NaN is allowed: it is the radius of a recording without pairs."""
-    if (radius < 0).any() or np.isinf(radius).any():
-        raise ValueError("radius must be finite and not negative.")
-    return radius
+def _shortened(samples: np.ndarray, skipped: np.ndarray, dropped: np.ndarray) -> np.ndarray:
+    """Each recording from its step ``skipped`` on, less ``dropped`` steps in all; NaN after."""
+    result = np.full(samples.shape, np.nan)
+    for g, length in enumerate(samples.shape[1] - dropped):
+        result[g, :length] = samples[g, skipped[g] : skipped[g] + length]
+    result.flags.writeable = False
+    return result
 
 
 def _samples(plan: Plan, inputs: Inputs) -> list[np.ndarray]:
@@ -75,15 +64,15 @@ def _samples(plan: Plan, inputs: Inputs) -> list[np.ndarray]:
     if "lag" not in inputs:
         return samples
     (x, y), lag = samples, inputs["lag"]
-    return [overlap(x, (-lag).clip(0), abs(lag)), overlap(y, lag.clip(0), abs(lag))]
+    return [_shortened(x, (-lag).clip(0), abs(lag)), _shortened(y, lag.clip(0), abs(lag))]
 
 
 def prepare(plan: Plan, inputs: Inputs) -> Recordings:
     samples = _samples(plan, inputs)
     coverage = find_coverage(samples, [recipe.name for recipe in plan.recipes], set(plan.lags))
     clock = make_clock(coverage.valid, plan.theiler)
-    # A partner can only take steps away, so equal counts mean the very same steps.
-    basis = np.column_stack([coverage.complete.sum(axis=1), clock.n_states])
+    # A partner can only take steps away, so an equal count means the very same steps.
+    basis = coverage.complete.sum(axis=1)
     systems, targets, given = [], [], []
     for k, recipe in enumerate(plan.recipes):
         if ("weights", k) in inputs:
@@ -94,12 +83,13 @@ def prepare(plan: Plan, inputs: Inputs) -> Recordings:
             plan.target._replace(radius=None if radius is None else checked_radius(radius))
         )
         known = inputs.get(("thresholds", k))
-        given.append(None if known is None else (known, (inputs["basis", k] == basis).all(axis=1)))
+        given.append(None if known is None else (known, inputs["basis", k] == basis))
     report = {
         "n_states": clock.n_states,
         "n_pairs": clock.n_pairs,
         "lost": coverage.lost,
         "culprit": coverage.culprit,
         "basis": basis,
+        "swamped": np.column_stack([states.swamped for states in systems]),
     }
     return Recordings(tuple(systems), tuple(targets), tuple(given), report)

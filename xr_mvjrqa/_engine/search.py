@@ -18,6 +18,8 @@ from .thresholds import NOTHING, Target, settle
 
 _KEPT_OF_A_SAMPLE = 2**15
 _RECOMPUTED_OF_A_SAMPLE = 2**18
+# Ten times what the hardest searches take.
+_MOST_PASSES = 100
 
 
 class Search(NamedTuple):
@@ -28,6 +30,7 @@ class Search(NamedTuple):
     counts: np.ndarray = np.empty(0)
     samples: tuple[Sample, ...] = ()
     ranks: np.ndarray = np.empty(0)  # those that the request is after
+    passes: int = 0
 
 
 class _Counts:
@@ -112,7 +115,14 @@ def advance_search(layout: Layout, search: Search, tally: Tally | None) -> Searc
             every = pool.keys.size // _RECOMPUTED_OF_A_SAMPLE + 1 if pool.error else 1
             samples.append(Sample(low, high, np.sort(pool.exact(states, np.s_[::every]))))
     merged, first = np.unique(np.concatenate(edges), return_index=True)
-    return _continued(states, search.target, merged, np.concatenate(counts)[first], samples)
+    known = np.concatenate(counts)[first]
+    if (np.diff(known) < 0).any() or search.passes >= _MOST_PASSES:
+        raise RuntimeError(
+            "The threshold search got counts that contradict each other. This can happen if "
+            "BLAS multiplies float32 at reduced precision; turn such a mode off, or else report it."
+        )
+    continued = _continued(states, search.target, merged, known, samples)
+    return continued._replace(passes=search.passes + 1)
 
 
 def scan_band(layout: Layout, search: Search, partner: Partner | None, band: Band) -> Tally | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .diagonals import Diagonals, band_diagonals
+from .measures import ratio
 from .steps import Band
 from .timeline import Outputs, Timeline
 
@@ -15,11 +16,6 @@ _Counts = dict[str, np.ndarray]
 
 def count_shifts(length: int, period: int, wanted: int) -> int:
     return min(wanted, (length - 1) // period)
-
-
-def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
-    """NaN where the denominator is 0."""
-    return numerator / np.where(denominator > 0, denominator, np.nan)
 
 
 def _plane_overlaps(

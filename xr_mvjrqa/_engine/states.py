@@ -8,6 +8,7 @@ from .._kernels.distance import LARGEST, SQUARES, SUM, pair_keys
 from .._kernels.lanes import LANES
 from .._kernels.samples import describe_channels, embed_states
 from .._kernels.tiles import count_pairs
+from .vetting import swamped_channel
 
 NORMS = {"euclidean": SQUARES, "manhattan": SUM, "chebyshev": LARGEST, "hamming": SUM}
 
@@ -61,11 +62,13 @@ class States(NamedTuple):
     norm: int
     eta: np.ndarray  # (recording,)
     clock: Clock
+    swamped: np.ndarray  # (recording,) a channel that seems to hold fill values, or -1
 
     def select(self, recordings: np.ndarray | slice) -> "States":
         times, n_states, n_unordered, theiler = self.clock
         clock = Clock(times[recordings], n_states[recordings], n_unordered[recordings], theiler)
-        return States(self.values[recordings], self.steps, self.norm, self.eta[recordings], clock)
+        eta, swamped = self.eta[recordings], self.swamped[recordings]
+        return States(self.values[recordings], self.steps, self.norm, eta, clock, swamped)
 
     def to_key(self, distance: np.ndarray) -> np.ndarray:
         return distance * distance if self.norm == SQUARES else distance
@@ -98,11 +101,9 @@ def make_clock(valid: np.ndarray, theiler: int) -> Clock:
 
 
 def _scaling(
-    samples: np.ndarray, complete: np.ndarray, recipe: Recipe, gain: np.ndarray
+    described: np.ndarray, recipe: Recipe, gain: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each channel's centre and factor; the factor is 0 if it is absent or constant."""
-    described = np.empty((len(samples), 3, samples.shape[2]))
-    describe_channels(samples, complete, described)
     mean, extent, deviation = described.transpose(1, 0, 2)
     live = (extent > 0) & (gain > 0)
     unit = {"zscore": deviation, "minmax": extent, None: 1.0}[recipe.normalize]
@@ -130,9 +131,13 @@ def _runs(channels: np.ndarray, lags: np.ndarray) -> np.ndarray:
 def make_states(samples: np.ndarray, complete: np.ndarray, clock: Clock, recipe: Recipe) -> States:
     norm = NORMS[recipe.metric]
     gain = np.sqrt(recipe.weights) if norm == SQUARES else recipe.weights
-    centre, factor = _scaling(samples, complete, recipe, gain)
+    described = np.empty((len(samples), 3, samples.shape[2]))
+    describe_channels(samples, complete, described)
+    centre, factor = _scaling(described, recipe, gain)
 
     live = factor != 0
+    extent = np.where(live & ~recipe.categorical, described[:, 1], 0)
+    swamped = swamped_channel(samples, clock.times, clock.n_states, extent)
     used = np.flatnonzero(live.any(axis=0))
     channels, lags = np.tile(used, recipe.embed), np.repeat(recipe.lags, used.size)
     numbers_first = np.argsort(recipe.categorical[channels], kind="stable")
@@ -146,4 +151,4 @@ def make_states(samples: np.ndarray, complete: np.ndarray, clock: Clock, recipe:
     # The variance of a category is below half its squared step, whatever its codes are.
     variance += recipe.embed * (live * category_steps**2).sum(axis=1) / 2
     spread = np.ones_like(variance) if recipe.metric == "hamming" else np.sqrt(variance)
-    return States(values, steps, norm, _TIE_WIDTH * spread, clock)
+    return States(values, steps, norm, _TIE_WIDTH * spread, clock, swamped)

@@ -24,7 +24,7 @@ def _with_margin(reach: float) -> float:
 def tiles_of_rows(layout: Layout, row_leaves: np.ndarray, reach: float) -> np.ndarray:
     """The (row leaf, column leaf) of every tile that may hold a key up to ``reach``."""
     tiles = np.empty((int((layout.n_leaves - row_leaves).sum()) + 1, 2), np.int64)
-    _, steps, norm, _, _ = layout.states
+    steps, norm = layout.states.steps, layout.states.norm
     reach = _with_margin(reach)
     return tiles[: near_tiles(layout.boxes, steps, norm, reach, row_leaves, layout.n_leaves, tiles)]
 
@@ -83,7 +83,7 @@ def band_tiles(layout: Layout, reach: float, band: Band, planes: int = 1) -> Ite
 def counted(layout: Layout, tiles: np.ndarray, reach: float = np.inf) -> np.ndarray:
     """The (recording, tile, row) bits of the counted pairs, less some that are beyond reach."""
     mask = np.empty((len(layout.times), len(tiles), LANES), np.uint64)
-    _, steps, norm, _, clock = layout.states
+    steps, norm, clock = layout.states.steps, layout.states.norm, layout.states.clock
     leaves, boxes, reach = layout.leaves, layout.boxes, _with_margin(reach)
     counted_pairs(leaves, boxes, steps, norm, reach, layout.times, clock.theiler, tiles, mask)
     return mask

@@ -23,7 +23,6 @@ class Timeline(NamedTuple):
     layouts: tuple[Layout, ...]
     edges: np.ndarray  # (system, level × plane)
     weights: np.ndarray  # (system, level, plane)
-    rates: np.ndarray  # (system, level)
     valid: np.ndarray  # (position,)
     first: int
     theiler: int
@@ -56,8 +55,7 @@ def make_timeline(
     layouts = tuple(timeline_layout(states, first, length) for states in systems)
     valid = ~np.isnan(layouts[0].times[0, :length])
     edges, weights = flat_edges(thresholds, split), plane_weights(thresholds, split)
-    rates = thresholds[..., RECURRENT] / clock.n_pairs[0]
-    return Timeline(layouts, edges, weights, rates, valid, first, clock.theiler)
+    return Timeline(layouts, edges, weights, valid, first, clock.theiler)
 
 
 def band_rows(timeline: Timeline, band: Band) -> range:

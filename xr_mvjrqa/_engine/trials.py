@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from . import measures
 from .analysis import Analysis
 from .layout import Layout, timeline_layout
+from .measures import ratio
 from .overlap import add_plane_overlaps
 from .recordings import Inputs, Plan, prepare
-from .shifts import ratio
 from .steps import Band, Steps, add_up
 from .thresholds import RECURRENT, flat_edges, plane_weights
 from .tiles import blocks, counted
@@ -99,7 +100,7 @@ def _jrci_of_every_pairing(trials: _Trials, totals: np.ndarray, theiler: int) ->
         x, y = (trials.edges >= 0).reshape(trials.weights.shape)
         joint, pairs = joint + np.einsum("ab,alp,blq->ablpq", common, x, y), pairs + common
     jrr = ratio(np.einsum("alp,blq,ablpq->abl", *trials.weights, joint), pairs[..., None])
-    return ratio(jrr, ((trials.rates[0][:, None] + trials.rates[1]) / 2) ** 2)
+    return measures.jrci(jrr, trials.rates[0][:, None], trials.rates[1])
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base.warn import MissingDataWarning, ToleranceWarning, warn
+from .._engine.thresholds import LOWER, SHARE
 from .options import Options
 from .problem import Problem
 
@@ -63,8 +64,37 @@ def _warn_of_missing_data(problem: Problem, arrays: Mapping[str, np.ndarray]) ->
     )
 
 
+def _warn_of_fill_values(problem: Problem, swamped: np.ndarray) -> None:
+    for system, channels in zip(problem.systems, np.moveaxis(swamped, -1, 0), strict=True):
+        if (channels >= 0).any():
+            warn(
+                f"{system.describe_channel(int(channels.max()))} has values so extreme that its "
+                f"other samples can hardly be told apart ({(channels >= 0).sum():,} of "
+                f"{channels.size:,} recordings). If they are fill values, such as 1e20, make "
+                "them NaN with .where().",
+                MissingDataWarning,
+            )
+
+
+def _warn_of_constant_systems(problem: Problem, thresholds: np.ndarray) -> None:
+    """Split ties meet the target even then, so nothing else would show it."""
+    assert problem.options.rates is not None
+    all_tied = thresholds[..., SHARE] <= problem.options.rates * (1 + 1e-9)
+    constant: Any = (all_tied & (thresholds[..., LOWER] < 0)).any(axis=-1)
+    for system, found in zip(problem.systems, np.moveaxis(constant, -1, 0), strict=True):
+        if found.any():
+            warn(
+                f"All states of {system.name} are the same in {found.sum():,} of {found.size:,} "
+                "recordings. With split ties, their JRCI is 1 whatever the other system does; "
+                "leave them out."
+            )
+
+
 def diagnose(problem: Problem, arrays: Mapping[str, Any], can_split: bool = True) -> None:
     if isinstance(arrays["rate"], np.ndarray):
         _warn_of_missing_data(problem, arrays)
+        _warn_of_fill_values(problem, arrays["swamped"])
+        if problem.options.split:
+            _warn_of_constant_systems(problem, arrays["thresholds"])
         if problem.options.rates is not None:
             _warn_of_missed_rates(problem, arrays["rate"], can_split and not problem.options.lines)

@@ -154,13 +154,14 @@ def channel_dims(channel: Any, dim: Hashable) -> tuple[Hashable, ...]:
 def parse_options(
     arguments: Mapping[str, Any],
     systems: Sequence[Hashable] = ("x", "y"),
-    default_rr: float = 0.02,
+    directed: bool = False,
     by_name: bool = False,
 ) -> Options:
     """Check a public call's arguments; an option that the call lacks is off."""
     rr, radius, tolerance = arguments["rr"], arguments["radius"], arguments.get("tolerance")
     if rr is not None and radius is not None:
         raise ValueError("Give either rr (a fixed rate) or radius (a fixed radius), not both.")
+    default_rr = 0.05 if directed else 0.02
     values = [_each(name, arguments[name], systems, by_name) for name in SYSTEM_OPTIONS]
     options = Options(
         rates=_rates(default_rr if rr is None else rr, arguments["dim"])

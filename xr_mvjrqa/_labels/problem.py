@@ -8,9 +8,10 @@ import xarray as xr
 from dask import is_dask_collection
 
 from .._base.settings import check_bytes
-from .._engine.recordings import Plan, checked_radius
+from .._engine.recordings import Plan
 from .._engine.states import Recipe
 from .._engine.thresholds import Target
+from .._engine.vetting import checked_radius
 from .broadcast import broadcast_coords, broadcast_sizes, check_other_labels
 from .netcdf import safe_name
 from .options import Data, Options

@@ -9,8 +9,8 @@ from dask import is_dask_collection
 
 from .._base.settings import check_bytes
 from .._engine.analysis import Analysis, Job
-from .._engine.channels import infinite_values
 from .._engine.recordings import Plan, is_samples
+from .._engine.vetting import infinite_values
 from .._schedule.blocks import Windows
 from .._schedule.run import check_outputs, run
 from .problem import Problem

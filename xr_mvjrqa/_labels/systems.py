@@ -14,6 +14,9 @@ from .._base.settings import MAX_STEPS, check_bytes, check_count
 from .._engine.channels import holds_numbers
 from .options import Data
 
+# The CF attributes that name a variable of cell bounds.
+BOUNDS_ATTRS = ("bounds", "climatology")
+
 
 @dataclass(frozen=True)
 class Field:
@@ -95,7 +98,7 @@ def _variables(data: Data, name: str, dim: Hashable) -> dict[Hashable | None, xr
         str(source.get(key))
         for variable in data.variables.values()
         for source in (variable.attrs, variable.encoding)
-        for key in ("bounds", "climatology")
+        for key in BOUNDS_ATTRS
     }
     # Many operations drop the attribute, and leave only the customary name.
     bounds |= {f"{coord}_{suffix}" for coord in data.coords for suffix in ("bnds", "bounds")}

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from dask import is_dask_collection
 
-from .._engine.recordings import checked_weights
+from .._engine.vetting import checked_weights
 from .options import Data, Options
 from .systems import System
 

@@ -1,16 +1,16 @@
 """Computes a graph now, on whichever scheduler is current, with a progress bar."""
 
+import contextlib
 import sys
 from concurrent.futures import CancelledError
 from typing import Any
 
 import dask
-import numpy as np
 from dask.delayed import Delayed
 from dask.system import CPU_COUNT
 
 from .._base.settings import SETTINGS
-from .graph import Graph, Placeholder
+from .graph import Graph, Node, Tasks
 
 _QUIET_SECONDS = 2.0
 # From here on, distributed warns of data in a graph.
@@ -55,16 +55,20 @@ def _progress_delay() -> float | None:
     return _QUIET_SECONDS if watched else None
 
 
-def _locally(tasks: dict[Any, Any], key: Any) -> Any:
+def _delayed(graph: Graph, result: Node, scattered: dict[Node, Any] | None = None) -> Delayed:
+    tasks = Tasks(graph, scattered)
+    return Delayed(tasks.key(result), tasks.by_key)
+
+
+def _locally(result: Delayed, total: int) -> Any:
     # A worker that waited for its own cluster could wait for ever.
     options: dict[str, Any] = {"scheduler": "synchronous"} if _in_worker() else {}
-    result, delay = Delayed(key, tasks), _progress_delay()
+    delay = _progress_delay()
     if delay is None:
         return result.compute(optimize_graph=False, **options)
 
     from tqdm import tqdm
 
-    total = sum(isinstance(task, tuple) for task in tasks.values())
     layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
     with tqdm(total=total, delay=delay, desc="mvjrqa", bar_format=layout, miniters=1) as bar:
         # Callbacks passed to one call, unlike registered ones, leave other threads alone.
@@ -72,10 +76,10 @@ def _locally(tasks: dict[Any, Any], key: Any) -> Any:
         return result.compute(optimize_graph=False, callbacks=callbacks, **options)
 
 
-def _submit(client: Any, tasks: dict[Any, Any], key: Any) -> Any:
+def _submit(client: Any, result: Delayed) -> Any:
     import distributed
 
-    future, delay = client.compute(Delayed(key, tasks), optimize_graph=False), _progress_delay()
+    future, delay = client.compute(result, optimize_graph=False), _progress_delay()
     try:
         if delay is not None:
             try:
@@ -88,29 +92,18 @@ def _submit(client: Any, tasks: dict[Any, Any], key: Any) -> Any:
         future.release()
 
 
-def _renamed(tasks: dict[Any, Any], key: Any) -> tuple[dict[Any, Any], Any]:
-    """The same graph under keys that the scheduler has not seen fail."""
-    new = {old: (f"{old[0]}0", old[1]) for old in tasks}
-    return {
-        new[old]: (task[0], *map(new.get, task[1:])) if isinstance(task, tuple) else task
-        for old, task in tasks.items()
-    }, new[key]
+def _on_cluster(client: Any, graph: Graph, result: Node) -> Any:
+    if sum(array.nbytes for array in graph.inputs.values()) >= _LARGE_GRAPH_BYTES:
+        futures = client.scatter(list(graph.inputs.values()), hash=False)
+        scattered = dict(zip(graph.inputs, futures, strict=True))
+        # Scattered data dies with its worker; data in the graph can then be sent again.
+        with contextlib.suppress(CancelledError):
+            return _submit(client, _delayed(graph, result, scattered))
+    return _submit(client, _delayed(graph, result))
 
 
-def _on_cluster(client: Any, tasks: dict[Any, Any], key: Any) -> Any:
-    data = {name: task for name, task in tasks.items() if isinstance(task, np.ndarray)}
-    if sum(array.nbytes for array in data.values()) < _LARGE_GRAPH_BYTES:
-        return _submit(client, tasks, key)
-    futures = client.scatter(list(data.values()), hash=False)
-    try:
-        return _submit(client, tasks | dict(zip(data, futures, strict=True)), key)
-    except CancelledError:
-        # Scattered data dies with its worker; data in the graph can be sent again.
-        return _submit(client, *_renamed(tasks, key))
-
-
-def compute(graph: Graph, result: Placeholder) -> Any:
+def compute(graph: Graph, result: Node) -> Any:
     client = _client()
     if client is None:
-        return _locally(graph.tasks, result.key)
-    return _on_cluster(client, graph.tasks, result.key)
+        return _locally(_delayed(graph, result), len(graph.calls))
+    return _on_cluster(client, graph, result)

@@ -1,9 +1,11 @@
 """Records the engine's steps as a dask graph."""
 
 import uuid
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from dask.task_spec import DataNode, Task, TaskRef
 
 from .._engine.steps import Band
 
@@ -11,26 +13,11 @@ from .._engine.steps import Band
 _MERGED_AT_ONCE = 4
 
 
-@dataclass(frozen=True)
-class Placeholder:
-    """Stands for the result of a task."""
+class Node(NamedTuple):
+    """Stands for an input, or for the result of a step."""
 
-    key: Hashable
-
-
-class _Call:
-    """A function with its literal arguments, which dask must not mistake for keys or tasks."""
-
-    def __init__(self, function: Callable[..., Any], args: tuple[Any, ...]) -> None:
-        self._function = function
-        self._open = [k for k, arg in enumerate(args) if isinstance(arg, Placeholder)]
-        self._args = [None if isinstance(arg, Placeholder) else arg for arg in args]
-
-    def __call__(self, *results: Any) -> Any:
-        args = self._args.copy()
-        for k, result in zip(self._open, results, strict=True):
-            args[k] = result
-        return self._function(*args)
+    name: str
+    number: int
 
 
 def merge_bands(merge: Callable[[list[Any]], Any], *parts: Any) -> Any:
@@ -38,13 +25,17 @@ def merge_bands(merge: Callable[[list[Any]], Any], *parts: Any) -> Any:
     return merge(present) if len(present) > 1 else next(iter(present), None)
 
 
+def receive(value: Any) -> Any:
+    return value
+
+
 class Graph:
-    """The engine's `Steps`, each of which becomes a task."""
+    """The engine's `Steps`, each of which becomes a task. Arguments may also be `TaskRef`s."""
 
     def __init__(self, n_bands: int, rounds: int) -> None:
-        self.tasks: dict[Any, Any] = {}
-        self.token = uuid.uuid4().hex
         self.rounds = rounds
+        self.inputs: dict[Node, np.ndarray] = {}
+        self.calls: dict[Node, tuple[Callable[..., Any], tuple[Any, ...]]] = {}
         self._n_bands = n_bands
         self._step = 0
 
@@ -55,20 +46,21 @@ class Graph:
         """
         self._step = 0
 
-    def add(self, name: str, task: Any) -> Placeholder:
-        key = (f"{name.strip('_')}-{self.token}", len(self.tasks))
-        self.tasks[key] = task
-        return Placeholder(key)
+    def add_input(self, array: np.ndarray) -> Node:
+        node = Node("input", len(self.inputs))
+        self.inputs[node] = array
+        return node
 
-    def _add_call(self, function: Callable[..., Any], *args: Any) -> Placeholder:
-        keys = [arg.key for arg in args if isinstance(arg, Placeholder)]
-        return self.add(f"{function.__name__}_{self._step}", (_Call(function, args), *keys))
+    def _add_call(self, function: Callable[..., Any], *args: Any) -> Node:
+        node = Node(f"{function.__name__.strip('_')}_{self._step}", len(self.calls))
+        self.calls[node] = function, args
+        return node
 
-    def call(self, function: Callable[..., Any], *args: Any) -> Placeholder:
+    def call(self, function: Callable[..., Any], *args: Any) -> Node:
         self._step += 1
         return self._add_call(function, *args)
 
-    def fan(self, work: Callable[..., Any], merge: Callable[[list[Any]], Any], *args: Any) -> Any:
+    def fan(self, work: Callable[..., Any], merge: Callable[[list[Any]], Any], *args: Any) -> Node:
         self._step += 1
         parts = [self._add_call(work, *args, Band(k, self._n_bands)) for k in range(self._n_bands)]
         while len(parts) > 1:
@@ -77,3 +69,22 @@ class Graph:
                 for k in range(0, len(parts), _MERGED_AT_ONCE)
             ]
         return parts[0]
+
+
+class Tasks:
+    """A graph as dask tasks under fresh keys; ``scattered`` holds futures of its inputs."""
+
+    def __init__(self, graph: Graph, scattered: Mapping[Node, Any] | None = None) -> None:
+        self.token = uuid.uuid4().hex
+        self.by_key: dict[Any, Any] = {}
+        for node, array in graph.inputs.items():
+            key = self.key(node)
+            self.by_key[key] = (
+                Task(key, receive, scattered[node]) if scattered else DataNode(key, array)
+            )
+        for node, (function, args) in graph.calls.items():
+            refs = (TaskRef(self.key(arg)) if isinstance(arg, Node) else arg for arg in args)
+            self.by_key[self.key(node)] = Task(self.key(node), function, *refs)
+
+    def key(self, node: Node) -> tuple[str, int]:
+        return f"{node.name}-{self.token}", node.number

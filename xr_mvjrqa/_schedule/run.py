@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from dask import is_dask_collection
 from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task, TaskRef
 
 from .._base.settings import check_bytes
 from .._engine.analysis import Job
 from .blocks import Arrays, Block, Windows, run_block, shape_results, take_recordings
 from .execute import compute, count_slots
-from .graph import Graph, Placeholder
+from .graph import Graph, Node, Tasks
 from .sizing import block_shape, count_bands, count_rounds
 
 _Index = tuple[int, ...]
@@ -25,8 +26,8 @@ def _dtype(blank: Any) -> np.dtype:
 
 
 def _source(
-    graph: Graph, array: Any, cuts: list[list[slice]], upstream: list[Any]
-) -> Callable[[_Index], Placeholder]:
+    graph: Graph, array: Any, cuts: list[list[slice]], lazy: bool, upstream: list[Any]
+) -> Callable[[_Index], Node | TaskRef]:
     """Looks up an operand's part of a block. Each part enters the graph once."""
     varies = [size > 1 for size in array.shape[: len(cuts)]]
     core = array.shape[len(cuts) :]
@@ -37,14 +38,16 @@ def _source(
         ]
         array = array.rechunk((*chunks, *((size,) for size in core)))
         upstream.append(array)
-    parts: dict[_Index, Placeholder] = {}
+    parts: dict[_Index, Node] = {}
 
-    def part(index: _Index) -> Placeholder:
+    def part(index: _Index) -> Node | TaskRef:
         own = tuple(map(operator.mul, index, varies))
         if is_dask_collection(array):
-            return Placeholder((array.name, *own, *(0,) * len(core)))
+            return TaskRef((array.name, *own, *(0,) * len(core)))
         if own not in parts:
-            parts[own] = graph.add("input", array[(*map(operator.getitem, cuts, own), ...)])
+            view = array[(*map(operator.getitem, cuts, own), ...)]
+            # The caller may reuse the array before a lazy result is computed.
+            parts[own] = graph.add_input(view.copy() if lazy else view)
         return parts[own]
 
     return part
@@ -58,7 +61,7 @@ def _computed(
     job: Job,
     shape: _Index,
     graph: Graph,
-    results: Mapping[_Index, Placeholder],
+    results: Mapping[_Index, Node],
     blocks: list[Block],
 ) -> Arrays:
     parts = compute(graph, graph.call(_as_tuple, *results.values()))
@@ -76,19 +79,23 @@ def _lazy(
     job: Job,
     cuts: list[list[slice]],
     graph: Graph,
-    results: Mapping[_Index, Placeholder],
+    results: Mapping[_Index, Node],
     upstream: list[Any],
 ) -> dict[str, Any]:
     from dask.array import Array
 
-    work = f"mvjrqa-{graph.token}"
-    base = HighLevelGraph.from_collections(work, graph.tasks, upstream)
+    tasks = Tasks(graph)
+    work = f"mvjrqa-{tasks.token}"
+    base = HighLevelGraph.from_collections(work, tasks.by_key, upstream)
     chunks = [tuple(part.stop - part.start for part in cut) for cut in cuts]
     arrays = {}
     for name, (extra, blank) in job.outputs.items():
-        layer, pick = f"{name}-{graph.token}", operator.itemgetter(name)
-        tasks: Any = {(layer, *i, *(0,) * len(extra)): (pick, r.key) for i, r in results.items()}
-        whole = HighLevelGraph({**base.layers, layer: tasks}, {**base.dependencies, layer: {work}})
+        layer = f"{name}-{tasks.token}"
+        picks: dict[Any, Task] = {}
+        for index, result in results.items():
+            key = (layer, *index, *(0,) * len(extra))
+            picks[key] = Task(key, operator.itemgetter(name), TaskRef(tasks.key(result)))
+        whole = HighLevelGraph({**base.layers, layer: picks}, {**base.dependencies, layer: {work}})
         meta = np.empty((0,) * (len(cuts) + len(extra)), _dtype(blank))
         arrays[name] = Array(whole, layer, (*chunks, *((size,) for size in extra)), meta=meta)
     return arrays
@@ -128,7 +135,7 @@ def run(
 
     graph, results, blocks = Graph(n_bands, count_rounds(job)), {}, []
     upstream: list[Any] = []
-    sources = [_source(graph, array, cuts, upstream) for array in operands.values()]
+    sources = [_source(graph, array, cuts, lazy, upstream) for array in operands.values()]
     for index in itertools.product(*(range(len(cut)) for cut in cuts)):
         block = Block(tuple(operands), tuple(map(operator.getitem, cuts, index)), windows)
         parts = [source(index) for source in sources]
