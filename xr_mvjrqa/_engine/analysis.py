@@ -19,7 +19,7 @@ from .timeline import Outputs, Reader, Timeline, make_timeline
 # Short recordings are analysed together, in batches of about this many pairs or values.
 _BATCH_PAIRS, _BATCH_VALUES = 2**22, 2**20
 SHORT_STATES = 2048
-_SHORT_WORK = 1.5e8
+_SHORT_WORK = 1e8
 
 _Arrays = dict[str, np.ndarray]
 

@@ -50,9 +50,11 @@ def measure_short(recordings: Recordings, paired: bool) -> Measured:
     if not paired:
         return Measured(thresholds, None)
     joint, tiles = _no_joint_counts(recordings), all_tiles(layouts[0])
-    x, y = (flat_edges(table, recordings.targets[0].split) for table in thresholds)
-    add_joint_counts((layouts[0], layouts[1]), (x, y), tiles, joint)
-    return Measured(thresholds, joint)
+    edges = [flat_edges(table, recordings.targets[0].split) for table in thresholds]
+    wide = int(layouts[1].states.steps.size >= layouts[0].states.steps.size)
+    narrow = 1 - wide
+    add_joint_counts((layouts[narrow], layouts[wide]), (edges[narrow], edges[wide]), tiles, joint)
+    return _measured(joint, wide == 0, *thresholds)
 
 
 def _layout(recordings: Recordings, k: int) -> Layout:

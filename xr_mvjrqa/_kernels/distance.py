@@ -30,11 +30,18 @@ def add_term(key: Any, difference: Any, step: float, norm: int) -> Any:
 
 
 @inlined
-def vector_width(steps: np.ndarray, norm: int) -> int:
-    """How many leading coordinates `pair_key` may sum in vector lanes."""
+def count_numeric(steps: np.ndarray) -> int:
+    """Numbers come before categories."""
     numeric = 0
     while numeric < steps.size and steps[numeric] == 0.0:
         numeric += 1
+    return numeric
+
+
+@inlined
+def vector_width(steps: np.ndarray, norm: int) -> int:
+    """How many leading coordinates `pair_key` may sum in vector lanes."""
+    numeric = count_numeric(steps)
     return numeric if norm == SQUARES and numeric >= _WIDE else 0
 
 

@@ -7,10 +7,25 @@ The arithmetic takes either lanes or plain floats, so one distance formula serve
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba import extending, types
+from llvmlite import binding, ir
+from numba import config, extending, types
 
 LANES = 64
+
+
+def _has_avx512() -> bool:
+    chosen = getattr(config, "CPU_FEATURES", None)
+    try:
+        return "+avx512f" in (
+            binding.get_host_cpu_features().flatten() if chosen is None else chosen
+        )
+    except RuntimeError:
+        return False
+
+
+# The lanes that a sum can keep in registers. Results do not depend on it, and Numba keeps a
+# separate cache for each set of CPU features.
+PART = LANES if _has_avx512() else LANES // 2
 
 # Callers omit an intrinsic's first argument, which a type checker cannot know.
 intrinsic: Callable[[Any], Any] = extending.intrinsic
@@ -20,17 +35,18 @@ _VECTOR = ir.VectorType(_DOUBLE, LANES)
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="xr_mvjrqa.lanes")
+    def __init__(self, size: int) -> None:
+        self.size = size
+        super().__init__(name=f"xr_mvjrqa.lanes{size}")
 
 
-_lanes = _LanesType()
+_lanes, _part = _LanesType(LANES), _LanesType(PART)
 
 
 @extending.register_model(_LanesType)
 class _LanesModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, ir.VectorType(_DOUBLE, numba_type.size))
 
 
 def _code(build: Callable[..., Any]) -> Callable[..., Any]:
@@ -40,7 +56,8 @@ def _code(build: Callable[..., Any]) -> Callable[..., Any]:
 def _llvm(builder: Any, name: str, *args: Any) -> Any:
     """Call an LLVM intrinsic that returns the type of its first argument."""
     kind = args[0].type
-    name = f"llvm.{name}.{ {_VECTOR: f'v{LANES}f64', _DOUBLE: 'f64', _WORD: 'i64'}[kind] }"
+    suffix = {_DOUBLE: "f64", _WORD: "i64"}.get(kind) or f"v{kind.count}f64"
+    name = f"llvm.{name}.{suffix}"
     function = builder.module.globals.get(name) or ir.Function(
         builder.module, ir.FunctionType(kind, [arg.type for arg in args]), name
     )
@@ -50,25 +67,48 @@ def _llvm(builder: Any, name: str, *args: Any) -> Any:
 def _like(builder: Any, value: Any, kind: Any) -> Any:
     if value.type == kind:
         return value
-    first = builder.insert_element(ir.Constant(_VECTOR, None), value, _INDEX(0))
-    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INDEX, LANES), None))
+    first = builder.insert_element(ir.Constant(kind, None), value, _INDEX(0))
+    return builder.shuffle_vector(
+        first, first, ir.Constant(ir.VectorType(_INDEX, kind.count), None)
+    )
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> Any:
+def _loader(lanes: _LanesType, array: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = builder.load(_address(context, builder, array, *args, lanes.size), align=4)
+        wanted = ir.VectorType(_DOUBLE, lanes.size)
+        return value if value.type == wanted else builder.fpext(value, wanted)
+
+    return (lanes(array, types.intp), code) if array.layout == "C" else None
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, at: Any, size: int) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
-    vector = ir.VectorType(context.get_data_type(array_type.dtype), LANES)
-    return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
+    vector = ir.VectorType(context.get_data_type(array_type.dtype), size)
+    return builder.bitcast(builder.gep(data, [at]), vector.as_pointer())
 
 
 @intrinsic
 def load(typing: Any, array: Any, offset: Any) -> Any:
     """The 64 floats from a flat offset of a C-contiguous array, as float64."""
+    return _loader(_lanes, array)
 
-    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = builder.load(_address(context, builder, array, *args), align=4)
-        return value if value.type == _VECTOR else builder.fpext(value, _VECTOR)
 
-    return (_lanes(array, types.intp), code) if array.layout == "C" else None
+@intrinsic
+def load_part(typing: Any, array: Any, offset: Any) -> Any:
+    return _loader(_part, array)
+
+
+@intrinsic
+def zero_part(typing: Any) -> Any:
+    return _part(), _code(lambda b: ir.Constant(ir.VectorType(_DOUBLE, PART), None))
+
+
+@intrinsic
+def join(typing: Any, low: Any, high: Any) -> Any:
+    """The first 64 lanes of two parts."""
+    order = ir.Constant(ir.VectorType(_INDEX, LANES), list(range(LANES)))
+    return _lanes(_part, _part), _code(lambda b, x, y: b.shuffle_vector(x, y, order))
 
 
 @intrinsic
@@ -76,9 +116,9 @@ def store(typing: Any, array: Any, value: Any) -> Any:
     """Write lanes to the start of a float64 array."""
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[1], _address(context, builder, array, args[0], _WORD(0)), align=8)
+        builder.store(args[1], _address(context, builder, array, args[0], _WORD(0), LANES), align=8)
 
-    return types.void(array, value), code
+    return types.void(array, _lanes), code
 
 
 @intrinsic

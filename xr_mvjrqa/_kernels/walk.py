@@ -4,27 +4,32 @@ States lie in *leaves* of 64. A *tile* pairs a leaf of rows with a leaf of colum
 its rows is one word with a bit for each column.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .distance import add_term, pair_key, vector_width
-from .jit import kernel
+from .distance import LARGEST, SQUARES, SUM, add_term, count_numeric, pair_key, vector_width
+from .jit import inlined, kernel
 from .lanes import (
     LANES,
+    PART,
     absolute,
     add,
     at_most,
     bit,
     count_bits,
     drop_lowest_bit,
+    join,
     load,
+    load_part,
     lowest_bit,
     multiply_add,
     smaller,
     splat,
+    step_unless_zero,
     store,
     subtract,
+    zero_part,
 )
 
 # Columns of the ledger, which has a row for each recording and edge. COUNT is the pairs up to
@@ -44,6 +49,31 @@ class Products(NamedTuple):
     unit: float  # turns an inner product into the units of a key
     states: np.ndarray  # (state, coordinate)
     order: np.ndarray  # (slot,) the state in each slot
+
+
+@inlined
+def _part_of_keys(
+    leaves: np.ndarray, own: int, others: int, steps: np.ndarray, n_numeric: int, norm: int
+) -> Any:
+    keys = zero_part()
+    for c in range(n_numeric):
+        value = leaves[np.uint64(own + c * LANES)]
+        keys = add_term(keys, subtract(load_part(leaves, others + c * LANES), value), 0.0, norm)
+    for c in range(n_numeric, steps.size):
+        value = leaves[np.uint64(own + c * LANES)]
+        difference = subtract(load_part(leaves, others + c * LANES), value)
+        keys = add_term(keys, step_unless_zero(difference, steps[c]), 0.0, norm)
+    return keys
+
+
+@inlined
+def _direct_keys(
+    leaves: np.ndarray, own: int, others: int, steps: np.ndarray, n_numeric: int, norm: int
+) -> Any:
+    """The keys from one state to a leaf of others, given their offsets in the flat leaves."""
+    low = _part_of_keys(leaves, own, others, steps, n_numeric, norm)
+    # Where one part holds all lanes, the compiler drops the second.
+    return join(low, _part_of_keys(leaves, own, others + PART % LANES, steps, n_numeric, norm))
 
 
 @kernel
@@ -69,7 +99,7 @@ def walk_tiles(
     inner, first_row, first_column, norms, slack, leaf_slack, unit, states, order = products
     estimated, marking, counting = inner.size > 0, bits.size > 0, ledger.size > 0
     wide, width, n_edges = vector_width(steps, norm), steps.size, edges.shape[1]
-    row_keys = np.empty(LANES)
+    flat, n_numeric, row_keys = leaves.reshape(leaves.size), count_numeric(steps), np.empty(LANES)
     for g in range(mask.shape[0]):
         for t in chosen:
             row_leaf, column_leaf = tiles[t, 0], tiles[t, 1]
@@ -100,11 +130,14 @@ def walk_tiles(
                             row_keys[k] = pair_key(states, i, j, steps, norm, wide)
                         keys = load(row_keys, 0)
                 else:
-                    keys = splat(0.0)
-                    for c in range(width):
-                        others = load(leaves, origin + c * LANES)
-                        difference = subtract(others, leaves[g, row_leaf, c, r])
-                        keys = add_term(keys, difference, steps[c], norm)
+                    own = ((g * leaves.shape[1] + row_leaf) * width) * LANES + r
+                    # With a constant norm the loops have no branch.
+                    if norm == SQUARES:
+                        keys = _direct_keys(flat, own, origin, steps, n_numeric, SQUARES)
+                    elif norm == SUM:
+                        keys = _direct_keys(flat, own, origin, steps, n_numeric, SUM)
+                    else:
+                        keys = _direct_keys(flat, own, origin, steps, n_numeric, LARGEST)
 
                 before = np.uint64(0)
                 for e in range(n_edges):
