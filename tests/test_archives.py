@@ -221,7 +221,7 @@ def test_an_edited_result_saves(edit, tmp_path):
     result, path = xr_mvjrqa.joint(*systems(trial=[0, 1]), rr=[0.1, 0.2]), tmp_path / "result.nc"
     for original in (result, result.jrci):
         edited = EDITS[edit](original)
-        before = edited.copy(deep=True)
+        before = EDITS[edit](original.copy(deep=True))
         edited.mvjrqa.save(path)
         xr.testing.assert_identical(edited, before)
         expected = edited.jrci if original is result else edited

@@ -75,7 +75,9 @@ def _like(builder: Any, value: Any, kind: Any) -> Any:
 
 def _loader(lanes: _LanesType, array: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = builder.load(_address(context, builder, array, *args, lanes.size), align=4)
+        value = builder.load(
+            _address(context, builder, array, args[0], args[1], lanes.size), align=4
+        )
         wanted = ir.VectorType(_DOUBLE, lanes.size)
         return value if value.type == wanted else builder.fpext(value, wanted)
 
