@@ -6,6 +6,7 @@ import shutil
 import stat
 import warnings
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -49,7 +50,8 @@ def round_trips(result, folder):
     """Check plain ``to_netcdf`` and ``save``; return the result as reloaded."""
     load = xr.load_dataset if isinstance(result, xr.Dataset) else xr.load_dataarray
     for write in (result.to_netcdf, result.mvjrqa.save):
-        with warnings.catch_warnings():
+        # Older xarray can deadlock when threads read one file and write another.
+        with warnings.catch_warnings(), dask.config.set(scheduler="synchronous"):
             warnings.simplefilter("error", xr.SerializationWarning)
             write(folder / "result.nc")
             loaded = load(folder / "result.nc")
