@@ -14,7 +14,7 @@ from .._base.warn import MissingDataWarning, warn
 from .._engine.embedding import FEW_FALSE, Embedding
 from .._engine.neighbours import FEWEST_STATES
 from .._labels.netcdf import safe_name
-from .._labels.options import Channels, Data, parse_options
+from .._labels.options import SYSTEM_OPTIONS, Channels, Data, parse_options
 from .._labels.problem import Problem
 from .._labels.public import public
 from .._labels.result import global_attrs
@@ -30,17 +30,7 @@ _VARIABLES = {
     "mutual_information": ("lag",),
     "false_neighbours": ("dimension",),
 }
-_PLAIN_STATES = {
-    "rr": None,
-    "radius": None,
-    "embed": 1,
-    "delay": 1,
-    "normalize": "zscore",
-    "metric": "euclidean",
-    "weights": None,
-    "theiler": 1,
-    "ties": "nearest",
-}
+_PLAIN_STATES = SYSTEM_OPTIONS | {"rr": None, "theiler": 1, "ties": "nearest"}
 
 
 def _check_system(system: System, job: Embedding, dim: Hashable) -> None:
@@ -150,7 +140,7 @@ def estimate_embedding(
     limits = whole_number("max_delay", max_delay), whole_number("max_embed", max_embed)
     problem = Problem({"x": x}, options, (*_VARIABLES, "lag", "dimension"), "embedding")
     system, shape = problem.systems[0], tuple(problem.sizes.values())
-    job = Embedding(problem.n_steps, system.categorical.size, delay, *limits, strict=not shape)
+    job = Embedding(problem.n_steps, system.n_channels, delay, *limits, strict=not shape)
     _check_system(system, job, dim)
 
     operands = problem.operands(0)

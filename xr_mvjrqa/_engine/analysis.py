@@ -14,7 +14,7 @@ from .recordings import Plan, Recordings, prepare
 from .steps import WHOLE, Band, Steps
 from .thresholds import N_COLUMNS, RADIUS, RECURRENT, plane_edges, plane_weights
 from .tiles import BLOCK
-from .timeline import Outputs, Reader, Timeline, make_timeline
+from .timeline import Outputs, Reader, Timeline, count_matrices, make_timeline
 
 # Short recordings are analysed together, in batches of about this many pairs or values.
 _BATCH_PAIRS, _BATCH_VALUES = 2**22, 2**20
@@ -69,7 +69,7 @@ class Analysis:
     def strip_bytes(self) -> int:
         """The most bits that a reader holds in one array."""
         plan = self.plan
-        planes = (2 * len(plan.recipes) - 1) * plan.target.n_planes
+        planes = count_matrices(len(plan.recipes)) * plan.target.n_planes
         return planes * plan.n_steps * BLOCK * LANES // 8 if self.readers else 0
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 from .._kernels.lanes import LANES
 from .._kernels.strips import DIAGONAL, VERTICAL, trace_lines
 from .steps import Band
-from .timeline import Outputs, Timeline, band_rows, strips
+from .timeline import Outputs, Timeline, band_rows, count_matrices, strips
 
 _NAMES = {
     DIAGONAL: ("det", "diag_count", "diag_max", "diag_mean", "diag_entropy"),
@@ -60,7 +60,7 @@ class Lines:
     min_line: int
 
     def outputs(self, n_systems: int, n_levels: int) -> Outputs:
-        return dict.fromkeys(LINE_MEASURES, ((2 * n_systems - 1, n_levels), np.nan))
+        return dict.fromkeys(LINE_MEASURES, ((count_matrices(n_systems), n_levels), np.nan))
 
     def passes(self) -> float:
         return 10
@@ -70,7 +70,7 @@ class Lines:
         if not rows:
             return None
         n_words = timeline.layouts[0].n_leaves + 1
-        matrices = (2 * len(timeline.layouts) - 1, timeline.edges.shape[1])
+        matrices = timeline.matrices
         shape, top = (*matrices, 2, n_words * LANES), rows.start * LANES
         starts, heads = np.full(shape, -1, np.int32), np.zeros(shape, np.int32)
         lengths, above = np.zeros(shape, np.int64), np.zeros((*matrices, n_words), np.uint64)

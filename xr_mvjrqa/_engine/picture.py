@@ -7,7 +7,7 @@ import numpy as np
 from .._kernels.lanes import LANES
 from .._kernels.strips import add_to_cells
 from .steps import Band
-from .timeline import Outputs, Timeline, band_rows, strips
+from .timeline import Outputs, Timeline, band_rows, count_matrices, strips
 
 # The first row, and the rows from there on.
 _Pieces = list[tuple[int, np.ndarray]]
@@ -36,7 +36,9 @@ class Points(_Picture):
     n_steps: int
 
     def outputs(self, n_systems: int, n_levels: int) -> Outputs:
-        return {"recurrence": ((2 * n_systems - 1, n_levels, self.n_steps, self.n_steps), False)}
+        return {
+            "recurrence": ((count_matrices(n_systems), n_levels, self.n_steps, self.n_steps), False)
+        }
 
     def work(self, timeline: Timeline, band: Band) -> _Pieces:
         return list(strips(timeline, band_rows(timeline, band)))
@@ -62,7 +64,7 @@ class Density(_Picture):
     bins: int
 
     def outputs(self, n_systems: int, n_levels: int) -> Outputs:
-        return {"recurrence": ((2 * n_systems - 1, n_levels, self.bins, self.bins), np.nan)}
+        return {"recurrence": ((count_matrices(n_systems), n_levels, self.bins, self.bins), np.nan)}
 
     def _cell_of(self, steps: np.ndarray) -> np.ndarray:
         return cell_borders(self.n_steps, self.bins)[1:-1].searchsorted(steps, "right")
@@ -74,7 +76,7 @@ class Density(_Picture):
         cell_of = self._cell_of(timeline.first + np.arange(timeline.layouts[0].times.size))
         ends = cell_borders(self.n_steps, self.bins)[1:] - timeline.first
         top, bottom = cell_of[rows.start * LANES], cell_of[rows.stop * LANES - 1]
-        matrices = (2 * len(timeline.layouts) - 1, timeline.edges.shape[1])
+        matrices = timeline.matrices
         cells = np.zeros((*matrices, bottom - top + 1, self.bins), np.int64)
         for row, strip in strips(timeline, rows):
             for m in np.ndindex(matrices):

@@ -17,6 +17,11 @@ from .walk import mark
 Outputs = dict[str, tuple[tuple[int, ...], Any]]
 
 
+def count_matrices(n_systems: int) -> int:
+    """One system has its own recurrence matrix; two have their joint matrix as well."""
+    return 2 * n_systems - 1
+
+
 class Timeline(NamedTuple):
     """Position 0 is the first valid time, and the last position the last valid time."""
 
@@ -26,6 +31,11 @@ class Timeline(NamedTuple):
     valid: np.ndarray  # (position,)
     first: int
     theiler: int
+
+    @property
+    def matrices(self) -> tuple[int, int]:
+        """The (matrix, level) shape of its strips."""
+        return count_matrices(len(self.layouts)), self.edges.shape[1]
 
 
 class Reader(Protocol):
@@ -71,7 +81,7 @@ def strips(timeline: Timeline, rows: range) -> Iterator[tuple[int, np.ndarray]]:
     Two systems are followed by their joint matrix. The last word of each row is blank.
     """
     layouts, n_leaves = timeline.layouts, timeline.layouts[0].n_leaves
-    shape = (2 * len(layouts) - 1, timeline.edges.shape[1])
+    shape = timeline.matrices
     tall = any(layout.features for layout in layouts) or n_leaves * shape[1] <= 1024
     start = rows.start
     while start < rows.stop:

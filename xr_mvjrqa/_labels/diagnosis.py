@@ -42,9 +42,9 @@ def _warn_of_missing_data(problem: Problem, arrays: Mapping[str, np.ndarray]) ->
         return
     channel = int(np.bincount(arrays["culprit"][empty | thinned]).argmax())
     for system in problem.systems:
-        if channel < system.categorical.size:
+        if channel < system.n_channels:
             break
-        channel -= system.categorical.size
+        channel -= system.n_channels
     facts = []
     if empty.any():
         facts.append(f"{empty.sum():,} had no pairs left and gave NaN")
@@ -53,7 +53,7 @@ def _warn_of_missing_data(problem: Problem, arrays: Mapping[str, np.ndarray]) ->
             f"{thinned.sum():,} lost over half of their steps (up to {lost[thinned].max():.0%})"
         )
     blame = f"Most to blame is {system.describe_channel(channel)}. "
-    if system.categorical.size > 1:
+    if system.n_channels > 1:
         blame += "A step needs every channel, so dropping a patchy one brings steps back."
     else:
         blame += "If it is meant to be missing, as land cells are, there is nothing to do."

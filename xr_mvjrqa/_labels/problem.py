@@ -98,7 +98,7 @@ class Problem:
         self.check_length(self.n_steps, f"The dimension {options.dim!r}")
         n_steps = n_steps or self.n_steps
         for system, own in zip(self.systems, options.systems, strict=True):
-            width = sum(field.n_channels for field in system.fields)
+            width = system.n_channels
             check_bytes(
                 f"One recording of {system.name} ({n_steps:,} steps of {width * own.embed:,} "
                 "coordinates)",

@@ -43,6 +43,10 @@ class System:
     fields: tuple[Field, ...]
 
     @property
+    def n_channels(self) -> int:
+        return sum(field.n_channels for field in self.fields)
+
+    @property
     def categorical(self) -> np.ndarray:
         return np.concatenate([np.full(f.n_channels, f.categorical) for f in self.fields])
 
