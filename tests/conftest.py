@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from xr_mvjrqa._engine.jobs import analysis, counting
-from xr_mvjrqa._engine.measures import shifts
-from xr_mvjrqa._engine.thresholds import search_plan
-from xr_mvjrqa._engine.tiles import components, integers
+from xr_mvjrqa._engine.surrogates import shifts
+from xr_mvjrqa._engine.thresholds import search
+from xr_mvjrqa._engine.tiles import features, integers
 from xr_mvjrqa._schedule import run
 
 REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -27,8 +27,8 @@ def route(request, monkeypatch):
     """Sends small inputs down each route that size would otherwise choose."""
     if request.param != "batched":
         monkeypatch.setattr(analysis, "SHORT_STATES", 0)
-        monkeypatch.setattr(search_plan, "FEW", 64)
-        monkeypatch.setattr(components, "FEWEST_STATES", 100)
+        monkeypatch.setattr(search, "FEW", 64)
+        monkeypatch.setattr(features, "FEWEST_STATES", 100)
         monkeypatch.setattr(counting, "_QUICK_SEARCH", 0 if request.param == "portioned" else 1e9)
         monkeypatch.setattr(
             run, "count_portions", lambda *_: 5 if request.param == "portioned" else 1

@@ -4,24 +4,21 @@ Importing this registers the ``mvjrqa`` accessor on DataArray and Dataset.
 """
 
 from xr_mvjrqa import _accessor, models  # noqa: F401
-from xr_mvjrqa._adapters.alignment.align import align
-from xr_mvjrqa._adapters.dataframe import from_dataframe
-from xr_mvjrqa._adapters.match_trials import match_trials
-from xr_mvjrqa._adapters.mne import from_mne
-from xr_mvjrqa._analyses.cross import cross
+from xr_mvjrqa._alignment.align import align
+from xr_mvjrqa._alignment.match_trials import match_trials
 from xr_mvjrqa._analyses.dependence import dependence
 from xr_mvjrqa._analyses.direction import direction
 from xr_mvjrqa._analyses.estimate_embedding import estimate_embedding
-from xr_mvjrqa._analyses.joint import joint
-from xr_mvjrqa._analyses.lagged import lagged
+from xr_mvjrqa._analyses.joint import joint, lagged, windowed
 from xr_mvjrqa._analyses.network import network
 from xr_mvjrqa._analyses.recurrence_plot import recurrence_plot
-from xr_mvjrqa._analyses.rqa import rqa
+from xr_mvjrqa._analyses.rqa import cross, rqa
 from xr_mvjrqa._analyses.significance import significance
-from xr_mvjrqa._analyses.windowed import windowed
 from xr_mvjrqa._base.settings import set_options
 from xr_mvjrqa._base.version import __version__ as __version__
 from xr_mvjrqa._base.warn import MissingDataWarning, ToleranceWarning
+from xr_mvjrqa._readers.dataframe import from_dataframe
+from xr_mvjrqa._readers.mne import from_mne
 
 __all__ = [
     "MissingDataWarning",

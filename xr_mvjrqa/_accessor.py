@@ -4,22 +4,19 @@ from __future__ import annotations
 
 import xarray as xr
 
-from xr_mvjrqa._adapters.residuals import residuals
-from xr_mvjrqa._analyses.cross import cross
 from xr_mvjrqa._analyses.dependence import dependence
 from xr_mvjrqa._analyses.direction import direction
 from xr_mvjrqa._analyses.estimate_embedding import estimate_embedding
 from xr_mvjrqa._analyses.groups import network
-from xr_mvjrqa._analyses.joint import joint
-from xr_mvjrqa._analyses.lagged import lagged
+from xr_mvjrqa._analyses.joint import joint, lagged, windowed
 from xr_mvjrqa._analyses.recurrence_plot import recurrence_plot
-from xr_mvjrqa._analyses.rqa import rqa
+from xr_mvjrqa._analyses.rqa import cross, rqa
 from xr_mvjrqa._analyses.significance import significance
-from xr_mvjrqa._analyses.windowed import windowed
 from xr_mvjrqa._base.public import as_method
 from xr_mvjrqa._labels.options import Data
 from xr_mvjrqa._netcdf.save import save
 from xr_mvjrqa._plots.methods import PlotMethods
+from xr_mvjrqa._residuals.residuals import residuals
 from xr_mvjrqa._results.contrast import contrast
 from xr_mvjrqa._results.correct import correct
 from xr_mvjrqa._results.pool import pool

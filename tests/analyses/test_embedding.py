@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 import xr_mvjrqa
 from xr_mvjrqa import MissingDataWarning, estimate_embedding
-from xr_mvjrqa._engine.embedding import false_neighbours
+from xr_mvjrqa._engine.jobs import embedding
 from xr_mvjrqa._schedule import run
 
 noisy = pytest.mark.filterwarnings("ignore:False neighbours never")
@@ -85,7 +85,7 @@ def test_both_curves_equal_a_naive_computation(n_channels, flaw):
 def test_a_long_series_is_judged_on_a_fair_share_of_its_states(monkeypatch):
     x = noise(0, 8000)
     some = estimate_embedding(x, max_embed=4).false_neighbours
-    monkeypatch.setattr(false_neighbours, "MOST_TESTED", 8000)
+    monkeypatch.setattr(embedding, "MOST_TESTED", 8000)
     np.testing.assert_allclose(some, estimate_embedding(x, max_embed=4).false_neighbours, atol=0.03)
 
 

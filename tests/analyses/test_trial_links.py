@@ -10,7 +10,7 @@ from cases import noise, series, with_gaps
 
 import xr_mvjrqa
 from xr_mvjrqa._engine.jobs import trials
-from xr_mvjrqa._engine.measures import directed_pairings
+from xr_mvjrqa._engine.surrogates import pairings
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::xr_mvjrqa.ToleranceWarning",
@@ -37,7 +37,7 @@ def permuted(statistic, found):
 def test_direction(theiler, ties, horizon, route, monkeypatch):
     data, options = systems(theiler), {"rr": 0.2, "theiler": theiler, "ties": ties}
     tables, means = [], trials._permuted_means
-    monkeypatch.setattr(directed_pairings, "VALUES_AT_ONCE", 2 * 4 * 64 * 64)
+    monkeypatch.setattr(pairings, "VALUES_AT_ONCE", 2 * 4 * 64 * 64)
     monkeypatch.setattr(trials, "_permuted_means", lambda t, *a: tables.append(t) or means(t, *a))
     x, y = series(data["a"]), series(data["c"])
     result = x.mvjrqa.direction(y, method="trials", horizon=horizon, **options)

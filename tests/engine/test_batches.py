@@ -7,8 +7,8 @@ import xarray as xr
 from cases import assert_matches, series
 
 import xr_mvjrqa
-from xr_mvjrqa._engine.measures.diagonals import portion_diagonals
 from xr_mvjrqa._engine.runner import Portion
+from xr_mvjrqa._engine.surrogates.ring import portion_diagonals
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

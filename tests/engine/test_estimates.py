@@ -11,9 +11,8 @@ from xr_mvjrqa._engine import threads
 from xr_mvjrqa._engine.states.states import StateSpec, make_states
 from xr_mvjrqa._engine.states.valid_times import make_valid_times
 from xr_mvjrqa._engine.tiles import integers
-from xr_mvjrqa._engine.tiles.components import principal_components
-from xr_mvjrqa._engine.tiles.layout import search_layout
-from xr_mvjrqa._engine.tiles.tiles import counted, rectangle
+from xr_mvjrqa._engine.tiles.features import principal_components
+from xr_mvjrqa._engine.tiles.layout import counted, rectangle, search_layout
 from xr_mvjrqa._engine.tiles.walk import mark
 from xr_mvjrqa._kernels.select import sort_keys
 

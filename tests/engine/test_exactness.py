@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 from cases import KINDS, assert_joint_is_right, assert_matches, noise, pick, random_case, series
 
-from xr_mvjrqa._engine.thresholds import sampling, search, search_pass, search_plan
+from xr_mvjrqa._engine.thresholds import sampling, search, search_pass
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::xr_mvjrqa.ToleranceWarning",
@@ -75,7 +75,7 @@ def test_fixed_radius(seed, route, products):
 @pytest.mark.parametrize("seed", range(8))
 def test_a_bad_bracket_changes_nothing(seed, fault, route, monkeypatch):
     if fault == "overflow":
-        monkeypatch.setattr(search_plan, "CAPACITY", 512)
+        monkeypatch.setattr(search, "CAPACITY", 512)
     else:
         factor, draw = 0.3 if fault == "low" else 3, sampling._draw_keys
         monkeypatch.setattr(sampling, "_draw_keys", lambda *args: factor * draw(*args))
@@ -86,8 +86,8 @@ def test_a_bad_bracket_changes_nothing(seed, fault, route, monkeypatch):
 @pytest.mark.parametrize("route", ["searched", "portioned"], indirect=True)
 @pytest.mark.parametrize("kind", ["noise", "pixels"])
 def test_more_rates_than_one_pass_has_room_for(kind, route, monkeypatch):
-    monkeypatch.setattr(search_plan, "FEW", 2**15)
-    monkeypatch.setattr(search_plan, "CAPACITY", 2**13)
+    monkeypatch.setattr(search, "FEW", 2**15)
+    monkeypatch.setattr(search, "CAPACITY", 2**13)
     x = KINDS[kind](np.random.default_rng(4), (400, 2))
     assert_joint_is_right(x, noise(1, 400, 1).values, [k / 16 for k in range(1, 15)])
 

@@ -11,7 +11,7 @@ import oracle
 import pytest
 from peer_questions import CONVENTION, CONVERTED, DIRECT, LACKING, Answer, Question
 
-from xr_mvjrqa._engine.measures import rates_by_lag
+from xr_mvjrqa._engine.structure import rates_by_lag
 
 pytestmark = pytest.mark.filterwarnings("ignore::xr_mvjrqa.ToleranceWarning")
 

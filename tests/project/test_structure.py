@@ -17,18 +17,20 @@ PACKAGE = Path(xr_mvjrqa.__file__).parent
 LAYERS = [
     ["_base"],
     ["_kernels"],
-    ["_engine.outputs", "_engine.ratios", "_engine.runner", "_engine.threads"],
-    ["_engine.states"],
+    ["_engine.blas", "_engine.outputs", "_engine.ratios", "_engine.runner", "_engine.threads"],
+    ["_engine.states", "_engine.regression"],
     ["_engine.tiles"],
-    ["_engine.thresholds", "_engine.embedding"],
-    ["_engine.measures"],
+    ["_engine.thresholds"],
+    ["_engine.matrices"],
+    ["_engine.structure", "_engine.surrogates"],
     ["_engine.jobs", "_engine.__init__"],
     ["_schedule"],
     ["_arrays"],
     ["_stamps"],
     ["_netcdf"],
     ["_labels"],
-    ["_analyses", "_adapters", "_results", "models"],
+    ["_inference", "_residuals"],
+    ["_analyses", "_alignment", "_readers", "_results", "models"],
     ["_plots"],
     ["_accessor"],
     ["__init__"],
@@ -53,12 +55,6 @@ def imports(path):
         elif isinstance(node, ast.ImportFrom):
             assert not node.level, f"{path} has a relative import"
             yield from ([*node.module.split("."), alias.name] for alias in node.names)
-
-
-def test_only_a_kernel_and_its_driver_share_a_file_name():
-    paths = [p for p in PACKAGE.rglob("*.py") if p.stem != "__init__"]
-    names = [path.name for path in paths if path.parent.name != "_kernels"]
-    assert len(names) == len(set(names))
 
 
 def test_imports_point_down_and_use_no_private_names_of_others():

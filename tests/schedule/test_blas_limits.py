@@ -8,9 +8,9 @@ import pytest
 from cases import noise
 from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
 
+from xr_mvjrqa._engine import blas
+from xr_mvjrqa._engine.blas import one_blas_thread
 from xr_mvjrqa._engine.threads import in_pieces
-from xr_mvjrqa._engine.tiles import blas
-from xr_mvjrqa._engine.tiles.blas import one_blas_thread
 
 
 def real_threads():

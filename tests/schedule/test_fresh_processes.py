@@ -25,7 +25,7 @@ def report(name, call):
 
 HANGS = """
 import threadpoolctl, xr_mvjrqa
-from xr_mvjrqa._engine.tiles.blas import one_blas_thread
+from xr_mvjrqa._engine.blas import one_blas_thread
 
 def small(_=None):
     return float(x.mvjrqa.residuals(x[..., 0] ** 2).mvjrqa.joint(x, 0.05).jrci.sum())

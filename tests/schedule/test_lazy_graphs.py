@@ -12,7 +12,7 @@ import xarray as xr
 from cases import CALLS, noise, pick, series
 from dask.callbacks import Callback
 
-from xr_mvjrqa._schedule.lazy_input import cut_axis
+from xr_mvjrqa._schedule.inputs import cut_axis
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -7,8 +7,7 @@ import xarray as xr
 
 import xr_mvjrqa
 from xr_mvjrqa._stamps.comparing import shared_time, warn_of_irregular_steps
-from xr_mvjrqa._stamps.finding import time_coordinate
-from xr_mvjrqa._stamps.reading import read_stamps
+from xr_mvjrqa._stamps.reading import read_stamps, time_coordinate
 
 pytestmark = pytest.mark.filterwarnings("error")
 

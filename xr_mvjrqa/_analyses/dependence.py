@@ -8,19 +8,18 @@ from typing import Literal
 
 import xarray as xr
 
-from xr_mvjrqa._analyses.chance_checks import shifts_mislead
-from xr_mvjrqa._analyses.pair import CARRYING, add_counts
-from xr_mvjrqa._analyses.period import Period
-from xr_mvjrqa._analyses.solve import solve, solve_across_trials
-from xr_mvjrqa._analyses.surrogates import TOO_FEW_TRIALS, Enough, parse_surrogates
-from xr_mvjrqa._analyses.sweeps import NO_SWEEP, parse_lags, parse_windows, window_names
+from xr_mvjrqa._analyses.joint import CARRYING, add_counts
 from xr_mvjrqa._base.checks import Seed, one_of
 from xr_mvjrqa._base.public import PAIR, public
 from xr_mvjrqa._base.warn import Notice
 from xr_mvjrqa._engine.jobs.analysis import Analysis
 from xr_mvjrqa._engine.jobs.trials import TrialCorrelation
-from xr_mvjrqa._engine.measures.chance import LagMatched
 from xr_mvjrqa._engine.outputs import Axis
+from xr_mvjrqa._engine.surrogates.chance import LagMatched
+from xr_mvjrqa._inference.checks import shifts_mislead
+from xr_mvjrqa._inference.solve import solve, solve_across_trials
+from xr_mvjrqa._inference.surrogates import TOO_FEW_TRIALS, Enough, Period, parse_surrogates
+from xr_mvjrqa._inference.sweep import NO_SWEEP, parse_lags, parse_windows, window_names
 from xr_mvjrqa._labels.diagnosis import DATA_CHECKS, About, Check
 from xr_mvjrqa._labels.draws import largest, null, observed, p_value, standardised
 from xr_mvjrqa._labels.findings import Findings, Variables

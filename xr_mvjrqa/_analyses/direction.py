@@ -8,30 +8,36 @@ from typing import Literal
 
 import xarray as xr
 
-from xr_mvjrqa._analyses.chance_checks import shifts_mislead
-from xr_mvjrqa._analyses.pair import CARRYING, add_joint, pair_analysis, pair_problem
-from xr_mvjrqa._analyses.period import Period
-from xr_mvjrqa._analyses.solve import solve, solve_across_trials
-from xr_mvjrqa._analyses.surrogates import TOO_FEW_TRIALS, Enough, parse_horizon, parse_surrogates
+from xr_mvjrqa._analyses.joint import CARRYING, add_joint, pair_analysis, pair_problem
 from xr_mvjrqa._base.checks import Seed, one_of
 from xr_mvjrqa._base.public import PAIR, public
 from xr_mvjrqa._engine.jobs.trials import TrialOutlasting
-from xr_mvjrqa._engine.measures.chance import LagMatched
-from xr_mvjrqa._engine.measures.profiles import Links
 from xr_mvjrqa._engine.outputs import Axis
+from xr_mvjrqa._engine.surrogates.chance import LagMatched
+from xr_mvjrqa._engine.surrogates.profiles import Links
+from xr_mvjrqa._inference.checks import shifts_mislead
+from xr_mvjrqa._inference.solve import solve, solve_across_trials
+from xr_mvjrqa._inference.surrogates import (
+    TOO_FEW_TRIALS,
+    Enough,
+    Period,
+    parse_horizon,
+    parse_surrogates,
+)
 from xr_mvjrqa._labels.diagnosis import USUAL_CHECKS, Check
 from xr_mvjrqa._labels.draws import p_value
-from xr_mvjrqa._labels.line_options import MinLine, WhichLines
 from xr_mvjrqa._labels.options import (
     Channels,
     Data,
     Each,
     Metric,
+    MinLine,
     Normalize,
     Radius,
     Rates,
     Ties,
     Weights,
+    WhichLines,
     parse_options,
 )
 from xr_mvjrqa._labels.result import Result

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xr_mvjrqa._analyses.solve import run_named
 from xr_mvjrqa._base.checks import whole_number
 from xr_mvjrqa._base.public import public
 from xr_mvjrqa._base.settings import check_bytes
 from xr_mvjrqa._base.warn import MissingDataWarning, Notice
-from xr_mvjrqa._engine.embedding.false_neighbours import FEWEST_STATES
-from xr_mvjrqa._engine.jobs.embedding_estimate import FEW_FALSE, Embedding
+from xr_mvjrqa._engine.jobs.embedding import FEW_FALSE, FEWEST_STATES, Embedding
+from xr_mvjrqa._inference.solve import run_named
 from xr_mvjrqa._labels.findings import Variables
 from xr_mvjrqa._labels.options import SYSTEM_OPTIONS, Channels, Data, parse_options
 from xr_mvjrqa._labels.problem import Problem
@@ -70,11 +69,13 @@ def _doubts(channels: ChannelNames, variables: Variables) -> Iterator[Notice]:
             MissingDataWarning,
         )
     if (thinned := (arrays["lost"] > 0.5) & ~failed).any():
-        culprit = channels.describe(int(np.bincount(arrays["culprit"][thinned]).argmax()))
+        worst_channel = channels.describe(
+            int(np.bincount(arrays["worst_channel"][thinned]).argmax())
+        )
         yield Notice(
             "missing data",
             f"Missing values took over half of the steps{among(thinned)}; see n_states. Most to "
-            f"blame is {culprit}. Dropping a patchy channel brings steps back.",
+            f"blame is {worst_channel}. Dropping a patchy channel brings steps back.",
             MissingDataWarning,
         )
     if (slow := ~arrays["delay_found"] & ~failed).any():

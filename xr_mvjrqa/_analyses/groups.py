@@ -11,10 +11,10 @@ import xarray as xr
 
 from xr_mvjrqa._analyses.network import ByName
 from xr_mvjrqa._analyses.network import network as network_of_systems
-from xr_mvjrqa._analyses.period import Period
-from xr_mvjrqa._arrays.plain import plain
+from xr_mvjrqa._arrays import plain
 from xr_mvjrqa._base.checks import Seed, brief, suggestion
 from xr_mvjrqa._base.public import BY_NAME, public
+from xr_mvjrqa._inference.surrogates import Period
 from xr_mvjrqa._labels.options import (
     Channels,
     Data,

@@ -11,21 +11,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_mvjrqa._analyses.chance_checks import few_expected, few_times_carry, shifts_mislead
-from xr_mvjrqa._analyses.pair import add_counts
-from xr_mvjrqa._analyses.period import Period
-from xr_mvjrqa._analyses.solve import solve, solve_across_trials
-from xr_mvjrqa._analyses.surrogates import Enough, parse_horizon, parse_surrogates
+from xr_mvjrqa._analyses.joint import add_counts
 from xr_mvjrqa._base.checks import Seed, flag, one_of
 from xr_mvjrqa._base.public import BY_NAME, public
 from xr_mvjrqa._engine import ratios
 from xr_mvjrqa._engine.jobs.analysis import Analysis
 from xr_mvjrqa._engine.jobs.recordings import Plan
 from xr_mvjrqa._engine.jobs.trials import TrialJrci, TrialOutlasting, TrialPermutations
-from xr_mvjrqa._engine.measures.chance import LagMatched
-from xr_mvjrqa._engine.measures.profiles import Links
-from xr_mvjrqa._engine.measures.shifts import Shifting
 from xr_mvjrqa._engine.outputs import Axis
+from xr_mvjrqa._engine.surrogates.chance import LagMatched
+from xr_mvjrqa._engine.surrogates.profiles import Links
+from xr_mvjrqa._engine.surrogates.shifts import Shifting
+from xr_mvjrqa._inference.checks import few_expected, few_times_carry, shifts_mislead
+from xr_mvjrqa._inference.solve import solve, solve_across_trials
+from xr_mvjrqa._inference.surrogates import Enough, Period, parse_horizon, parse_surrogates
 from xr_mvjrqa._labels.diagnosis import USUAL_CHECKS, Check, within_tolerance
 from xr_mvjrqa._labels.draws import observed, p_value
 from xr_mvjrqa._labels.findings import Findings

@@ -9,14 +9,14 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xr_mvjrqa._analyses.solve import solve
 from xr_mvjrqa._base.checks import flag, whole_number
 from xr_mvjrqa._base.public import PAIR, public
 from xr_mvjrqa._base.settings import check_bytes
 from xr_mvjrqa._engine.jobs.analysis import Analysis
-from xr_mvjrqa._engine.measures.picture import Density, Points, cell_borders
 from xr_mvjrqa._engine.outputs import Axis
-from xr_mvjrqa._labels.cross_problem import CrossProblem
+from xr_mvjrqa._engine.structure.picture import Density, Points, cell_borders
+from xr_mvjrqa._inference.solve import solve
+from xr_mvjrqa._labels.cross import CrossProblem
 from xr_mvjrqa._labels.diagnosis import DATA_CHECKS, missed_rates
 from xr_mvjrqa._labels.options import (
     Channels,

@@ -5,10 +5,10 @@ from collections.abc import Hashable
 import numpy as np
 
 from xr_mvjrqa._base.settings import MAX_STEPS, check_count
-from xr_mvjrqa._engine.measures.lines import Lines
-from xr_mvjrqa._engine.measures.matrices import Measure
-from xr_mvjrqa._engine.measures.rates_by_lag import RateByLag, Trend
+from xr_mvjrqa._engine.matrices import Measure
 from xr_mvjrqa._engine.outputs import Axis
+from xr_mvjrqa._engine.structure.lines import Lines
+from xr_mvjrqa._engine.structure.rates_by_lag import RateByLag, Trend
 from xr_mvjrqa._labels.findings import Findings
 from xr_mvjrqa._labels.options import Options
 from xr_mvjrqa._labels.result import Result

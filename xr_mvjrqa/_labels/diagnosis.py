@@ -9,7 +9,7 @@ import xarray as xr
 
 from xr_mvjrqa._base.warn import MissingDataWarning, Notice, ToleranceWarning
 from xr_mvjrqa._engine.outputs import Axis
-from xr_mvjrqa._engine.states.suspects import COUNTER, FAINT, FILL_VALUE, FILLED, N_SUSPECTS
+from xr_mvjrqa._engine.states.screening import COUNTER, FAINT, FILL_VALUE, FILLED, N_FLAGS
 from xr_mvjrqa._engine.thresholds.rule import LOWER, SHARE
 from xr_mvjrqa._labels.findings import Findings, Variables, along
 from xr_mvjrqa._labels.options import Options
@@ -74,7 +74,7 @@ def missing_data(about: About, found: Findings) -> Iterator[Notice]:
     thinned = (lost > 0.5) & ~empty
     if not (empty | thinned).any():
         return
-    channel = int(np.bincount(found.culprit.values[empty | thinned]).argmax())
+    channel = int(np.bincount(found.worst_channel.values[empty | thinned]).argmax())
     for system in about.systems:
         if channel < system.n_channels:
             break
@@ -101,8 +101,10 @@ def missing_data(about: About, found: Findings) -> Iterator[Notice]:
 
 def _suspected(about: About, found: Findings, field: int) -> Iterator[tuple[str, str, np.ndarray]]:
     """For each system with a suspect: its name, which channel and how often, and the fields."""
-    for system, of_system in zip(about.systems, along(found.suspects, Axis.SYSTEM), strict=True):
-        fields = of_system.values.reshape(-1, N_SUSPECTS)
+    for system, of_system in zip(
+        about.systems, along(found.channel_flags, Axis.SYSTEM), strict=True
+    ):
+        fields = of_system.values.reshape(-1, N_FLAGS)
         if (hits := fields[fields[:, field] >= 0]).size:
             often = f" ({len(hits):,} of {len(fields):,} recordings)" * (len(fields) > 1)
             yield system.name, system.describe(int(hits[0, field])) + often, hits[0]

@@ -28,8 +28,8 @@ class Findings:
     n_pairs: xr.Variable
     origin: xr.Variable  # the step of x at which a window or an overlap begins
     lost: xr.Variable  # the share of the steps that gaps made invalid
-    culprit: xr.Variable  # the channel most to blame, counting through all systems
-    suspects: xr.Variable  # (SYSTEM, FIELD) channels that are not what they seem
+    worst_channel: xr.Variable  # the channel most to blame, counting through all systems
+    channel_flags: xr.Variable  # (SYSTEM, FIELD) channels that are not what they seem
     thresholds: xr.Variable  # (SYSTEM, RATE, FIELD)
     rate: xr.Variable  # (SYSTEM, RATE) as achieved
     radius: xr.Variable  # (SYSTEM, RATE)

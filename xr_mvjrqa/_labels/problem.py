@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from dask import is_dask_collection
 
-from xr_mvjrqa._arrays.plain import plain
+from xr_mvjrqa._arrays import plain
 from xr_mvjrqa._base.settings import check_bytes
 from xr_mvjrqa._engine.jobs.recordings import Plan
+from xr_mvjrqa._engine.states.channels import checked_radius
 from xr_mvjrqa._engine.states.states import StateSpec
-from xr_mvjrqa._engine.states.value_checks import checked_radius
 from xr_mvjrqa._engine.thresholds.rule import Target
 from xr_mvjrqa._labels.broadcast import broadcast_coords, broadcast_sizes, check_other_labels
 from xr_mvjrqa._labels.events import warn_of_unlike_events
@@ -142,7 +142,7 @@ class Problem:
             )
             categorical = system.categorical | (own.metric == "hamming")
             embedding = own.embed, own.delay, own.normalize, own.metric
-            channels = np.ones(width), categorical, system.siblings
+            channels = np.ones(width), categorical, system.unit_groups
             specs.append(StateSpec(system.name, *embedding, *channels))
         reach = frozenset(lag for spec in specs for lag in spec.lags)
         return Plan(

@@ -12,8 +12,7 @@ from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._labels.options import SYSTEM_OPTIONS
 from xr_mvjrqa._labels.problem import Problem
 from xr_mvjrqa._labels.variables import attributes
-from xr_mvjrqa._netcdf.conversion import safe_attrs, safe_coords, safe_name
-from xr_mvjrqa._netcdf.time_attributes import time_attributes
+from xr_mvjrqa._netcdf.conversion import safe_attrs, safe_coords, safe_name, time_attributes
 
 _DIMENSIONS = {Axis.RATE: "rr", Axis.MATRIX: "system", Axis.DRAW: "surrogate"}
 _DIMENSIONS |= {Axis.LENGTH: "length", Axis.SEPARATION: "separation"}

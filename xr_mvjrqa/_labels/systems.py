@@ -12,11 +12,44 @@ import xarray as xr
 from xr_mvjrqa._base.checks import suggestion
 from xr_mvjrqa._base.settings import MAX_STEPS, check_bytes, check_count
 from xr_mvjrqa._base.warn import warn
-from xr_mvjrqa._engine.states.channels import holds_numbers
-from xr_mvjrqa._engine.states.rounding import Siblings
-from xr_mvjrqa._engine.states.text import only_whole_numbers, refuse_numbers_as_text
+from xr_mvjrqa._engine.states.channels import (
+    holds_numbers,
+    only_whole_numbers,
+    refuse_numbers_as_text,
+)
+from xr_mvjrqa._engine.states.screening import UnitGroup
 from xr_mvjrqa._labels.options import Data
-from xr_mvjrqa._labels.siblings import siblings_of
+
+_TYPE_COORDS = ("channel_type", "units", "unit")
+# MNE gives these in volts, and an amplifier's own noise is a thousand times the picovolt.
+_ELECTRODES, _PICOVOLT = {"eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs"}, 1e-12
+
+
+def _smallest_range(types: np.ndarray) -> float:
+    return _PICOVOLT if set(types.ravel().tolist()) <= _ELECTRODES else 0.0
+
+
+def unit_groups_of(
+    data: Data, variable: xr.Variable, sizes: Mapping[Hashable, int]
+) -> list[UnitGroup]:
+    """Groups of the variable's channels, which lie over the dimensions in ``sizes``."""
+    numbers, coords = np.arange(math.prod(sizes.values())), data.coords.variables
+    types = next((coords[name] for name in _TYPE_COORDS if name in coords), None)
+    if types is not None and types.dims and set(types.dims) <= set(sizes):
+        labels = types.set_dims(dict(sizes)).values.ravel().astype(str)
+        # MNE gives the type "misc" to anything at all.
+        return [
+            UnitGroup(numbers[labels == label], label != "misc", _smallest_range(np.array(label)))
+            for label in pd.unique(labels)
+        ]
+    # Joined variables keep the first one's attributes, so only a map is surely in one unit.
+    is_map = (len(sizes) > 1 or "units" in variable.attrs) and not {"channel", "variable"} & {
+        *sizes
+    }
+    typed = types is not None and isinstance(data, xr.DataArray)
+    smallest = _smallest_range(types.values) if types is not None and typed else 0.0
+    return [UnitGroup(numbers, is_map, smallest)] if numbers.size > 1 or smallest else []
+
 
 # The CF attributes that name a variable of cell bounds.
 BOUNDS_ATTRS = ("bounds", "climatology")
@@ -57,10 +90,10 @@ class System:
         return np.concatenate([np.full(f.n_channels, f.categorical) for f in self.fields])
 
     @property
-    def siblings(self) -> tuple[Siblings, ...]:
+    def unit_groups(self) -> tuple[UnitGroup, ...]:
         groups, first = [], 0
         for field in self.fields:
-            own = siblings_of(self.data, field.variable, field.channel_sizes)
+            own = unit_groups_of(self.data, field.variable, field.channel_sizes)
             groups += [group._replace(channels=first + group.channels) for group in own]
             first += field.n_channels
         return tuple(groups)

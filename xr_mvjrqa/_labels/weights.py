@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 from dask import is_dask_collection
 
-from xr_mvjrqa._arrays.plain import without_quantities
-from xr_mvjrqa._engine.states.value_checks import checked_weights
-from xr_mvjrqa._labels.nearly_equal import first_difference, positions
+from xr_mvjrqa._arrays import without_quantities
+from xr_mvjrqa._engine.states.channels import checked_weights
+from xr_mvjrqa._labels.broadcast import first_difference, positions
 from xr_mvjrqa._labels.options import Data, Options
 from xr_mvjrqa._labels.systems import System
 

@@ -1,20 +1,82 @@
-"""Axes, panels and legends, shared by all the plots."""
+"""What all figures share: colours, labels as text, axes, panels and legends."""
 
 from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from xr_mvjrqa._base.checks import optional_module
-from xr_mvjrqa._plots.wording import PLAIN, named_values, sizes_of
+from xr_mvjrqa._plots import canvas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# Every user's label is drawn with this, so that two dollar signs do not start a formula.
+PLAIN: dict[str, Any] = {"parse_math": False}
+
+
+def axis_label(coord: xr.DataArray, units: str | None = None) -> str:
+    """The coordinate's long name, or else its name, with any units."""
+    name = str(coord.attrs.get("long_name", coord.name))
+    units = units or str(coord.attrs.get("units", "1"))
+    return name if units in ("", "1") else f"{name} ({units})"
+
+
+def value_labels(coord: xr.DataArray) -> list[str]:
+    """Short labels, with as many digits as it takes to tell the values apart."""
+    values = np.atleast_1d(coord.values)
+    if values.dtype.kind == "f":
+        for digits in (4, 8, 17):
+            labels = [f"{value:.{digits}g}" for value in values]
+            if len(set(labels)) == np.unique(values).size:
+                break
+        return labels
+    if values.dtype.kind in "mM":
+        return list(xr.IndexVariable("value", values).to_index().astype(str))
+    return [
+        value.decode(errors="replace")
+        if isinstance(value, bytes)
+        else str(value).removesuffix(" 00:00:00")
+        for value in values
+    ]
+
+
+def named_values(coord: xr.DataArray) -> list[str]:
+    """One "name = value" for each value."""
+    return [f"{coord.name} = {label}" for label in value_labels(coord)]
+
+
+def sizes_of(data: xr.Dataset | xr.DataArray, dims: Iterable[Hashable]) -> str:
+    """Dimensions with their lengths, for an error message."""
+    return " × ".join(f"{dim!r} ({data.sizes[dim]})" for dim in dims)
+
+
+# Okabe and Ito's set, without the yellow that fades on white.
+DISTINCT = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# Shapes repeat what the colours say, for print in grey.
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+REFERENCE = "#555555"
+NO_DATA = "#BBBBBB"
+
+
+def ordered_colours() -> Any:
+    """Viridis without its palest end, for values that have an order."""
+    from matplotlib import colormaps, colors
+
+    return colors.ListedColormap(colormaps["viridis"](np.linspace(0, 0.8, 256)))
+
+
+def diverging_colours() -> Any:
+    """Blue to red through white, without the ends that would swallow a black mark."""
+    from matplotlib import colormaps, colors
+
+    return colors.ListedColormap(colormaps["RdBu_r"](np.linspace(0.05, 0.95, 255)))
+
 
 # One Axes, or several in a sequence or array.
 AnyAxes: TypeAlias = "Axes | Sequence[Axes] | np.ndarray"
@@ -131,3 +193,38 @@ def legend(ax: Axes, artists: Sequence[Any], **placement: Any) -> Any:
     for text, artist in zip(box.get_texts(), artists, strict=True):
         text.set(text=artist.get_label(), **PLAIN)
     return box
+
+
+MAX_IN_LEGEND = 7
+
+
+def add_legend(axes: list[Axes], curves: list[Any], references: list[Any], own: bool) -> None:
+    """One legend for all panels: beside them if the figure is our ``own``, else inside."""
+    artists = curves + references
+    if not artists:
+        return
+    # A colour bar, which leaves no curves for the legend, already stands beside the panels.
+    if own and len(axes[0].figure.axes) == len(axes):
+        figure: Any = axes[0].figure
+        last = max(axes, key=lambda ax: (round(ax.get_position().x0, 2), ax.get_position().y0))
+        box = canvas.legend(last, artists, loc="upper left", bbox_to_anchor=(1, 1))
+        figure.set_figwidth(figure.get_figwidth() + box.get_window_extent().width / figure.dpi)
+    elif any("\n" in artist.get_label() for artist in references):
+        _above_curves(axes[0], artists)
+    else:
+        canvas.legend(axes[0], artists, ncols=1 + len(curves) // (MAX_IN_LEGEND + 1))
+
+
+def _above_curves(ax: Axes, artists: list[Any]) -> None:
+    """A legend that explains a test is too large for any corner, so the ceiling is raised."""
+    for columns in (2, 1):
+        box = canvas.legend(ax, artists, loc="upper left", ncols=columns, columnspacing=1)
+        for text in box.get_texts():
+            text.set_fontsize("x-small")
+        if box.get_window_extent().width <= ax.bbox.width:
+            break
+    share = min(box.get_window_extent().height / ax.bbox.height, 0.5)
+    scale = ax.yaxis.get_transform()
+    low, high = scale.transform(np.array(ax.get_ylim()))
+    ceiling = low + (high - low) / (1 - share)
+    ax.set_ylim(top=scale.inverted().transform(np.array([ceiling]))[0])

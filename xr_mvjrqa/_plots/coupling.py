@@ -8,13 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from xr_mvjrqa._plots import canvas, chance_level
-from xr_mvjrqa._plots.averaged_tests import computed_if_tested
-from xr_mvjrqa._plots.curves import Curves
-from xr_mvjrqa._plots.legends import add_legend
-from xr_mvjrqa._plots.measure import CHANCE, choose, name_of
-from xr_mvjrqa._plots.palette import REFERENCE
-from xr_mvjrqa._plots.placement import OWN_AXES
+from xr_mvjrqa._plots import canvas
+from xr_mvjrqa._plots.canvas import REFERENCE, add_legend
+from xr_mvjrqa._plots.curves import OWN_AXES, Curves
+from xr_mvjrqa._plots.marks import computed_if_tested
+from xr_mvjrqa._plots.measure import CHANCE, chance_of_correlation, chance_of_jrci, choose, name_of
 from xr_mvjrqa._plots.scales import plain_log_ticks
 from xr_mvjrqa._results.summary import as_dataset
 
@@ -99,7 +97,7 @@ def jrci(
         confidence=confidence,
         alpha=alpha,
         exclude_beyond=exclude_beyond,
-        chance=chance_level.of_jrci(result),
+        chance=chance_of_jrci(result),
     )
     axes, handles = curves.draw(ax, "JRCI")
     for panel in axes:
@@ -244,7 +242,7 @@ def _linear(
     """Any measure on a linear axis, with its level of chance if it has one."""
     result = computed_if_tested(result)
     windows = result["window_start"].dims if "window_start" in result.coords else ()
-    chance = chance_level.of_correlation(result) if measure == "correlation" else None
+    chance = chance_of_correlation(result) if measure == "correlation" else None
     own = [dim for dim in OWN_AXES if dim in result[measure].dims]
     curves = Curves.of(result, measure, [*own, "lag", *windows, "rr"], chance=chance, **options)
     axes, handles = curves.draw(ax, name_of(result, measure))

@@ -6,23 +6,206 @@ import math
 import textwrap
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from xr_mvjrqa._plots import canvas, placement, stretch
-from xr_mvjrqa._plots.chance_level import PAIRED, ChanceLevel
-from xr_mvjrqa._plots.legends import MAX_IN_LEGEND
-from xr_mvjrqa._plots.marks import Marks, significant
-from xr_mvjrqa._plots.means import means
-from xr_mvjrqa._plots.measure import trial_dimension
-from xr_mvjrqa._plots.palette import DISTINCT, MARKERS, REFERENCE, ordered_colours
+from xr_mvjrqa._base.checks import suggestion
+from xr_mvjrqa._base.warn import warn
+from xr_mvjrqa._plots import canvas
+from xr_mvjrqa._plots.canvas import (
+    DISTINCT,
+    MARKERS,
+    MAX_IN_LEGEND,
+    MAX_PANELS,
+    PLAIN,
+    REFERENCE,
+    named_values,
+    ordered_colours,
+    sizes_of,
+)
+from xr_mvjrqa._plots.maps import spatial_coordinates
+from xr_mvjrqa._plots.marks import (
+    Marks,
+    bar_key,
+    draw_bars,
+    make_room_for_bars,
+    plural,
+    significant,
+)
+from xr_mvjrqa._plots.measure import (
+    PAIRED,
+    ChanceLevel,
+    averaged_names,
+    by_level,
+    observations,
+    trial_dimension,
+)
 from xr_mvjrqa._plots.scales import Scale
-from xr_mvjrqa._plots.wording import PLAIN, named_values, sizes_of
+from xr_mvjrqa._results.summary import STATISTICS, blank_missed, dimension_names, summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+class Means(NamedTuple):
+    """A measure along ``statistic``, its chance level, and what was averaged."""
+
+    values: xr.DataArray
+    chance: xr.DataArray | None
+    note: str
+    averaged: list[Hashable]
+
+
+def means(
+    result: xr.Dataset,
+    measure: str,
+    chance: ChanceLevel | None,
+    over: Hashable | Iterable[Hashable] | None,
+    shown: list[Hashable],
+    confidence: float,
+    exclude_beyond: float | None,
+) -> Means:
+    """Average over ``over``, separately for each level of the coordinates that are ``shown``."""
+    table = result[[measure]]
+    if chance is not None:
+        # In one table with the measure's gaps, so that both are means of the same trials.
+        table["_chance"] = chance.values.where(table[measure].notnull())
+    if exclude_beyond is not None:
+        if "statistic" in result.coords:
+            raise ValueError("This is a summary already: pass exclude_beyond to summary().")
+        table = blank_missed(result, table, exclude_beyond)
+
+    names = [] if over is None else dimension_names(over)
+    # Trials that are drawn one by one are not averaged.
+    if names == ["trial"] and any(_names_each_trial(result, name) for name in shown):
+        names = []
+    names = averaged_names(result, measure, names)
+    averaged = [result[name].dims[0] for name in names]
+    for name in shown:
+        if name in names:
+            raise ValueError(f"{name!r} cannot be both drawn and averaged. Leave it out of over=.")
+        if name in table.coords and table[name].ndim == 1 and table[name].dims[0] in averaged:
+            table = by_level(table, name)
+    table, dims = observations(table, names)
+    if dims:
+        # A fixed seed, so that drawing a result again gives the same figure.
+        table = summary(table, dims, confidence=confidence, rng=0)
+
+    values = table[measure]
+    notes = [f"mean over {plural('rr')}"] if "rr" in names else []
+    if "statistic" in values.dims:
+        level = table.attrs.get("summary_confidence")
+        notes = [*(notes or ["mean"]), f"{100 * level:g}% CI" if level else "CI"]
+    else:
+        values = values.drop_vars("statistic", errors="ignore").expand_dims(statistic=["mean"])
+        if measure == "difference" and {"low", "high"} <= set(result) and not names:
+            ends = [result[end].expand_dims(statistic=[end]) for end in ("low", "high")]
+            values, notes = xr.concat([values, *ends], "statistic"), ["95% CI"]
+    level = table.get("_chance")
+    if level is not None and "statistic" in level.dims:
+        level = level.reindex(statistic=["mean"]).squeeze("statistic")
+    note = f"({', '.join(notes)})" if notes else ""
+    return Means(values.reindex(statistic=list(STATISTICS)), level, note, averaged)
+
+
+def _names_each_trial(result: xr.Dataset, name: Hashable) -> bool:
+    trial = trial_dimension(result)
+    if name not in result.coords or result[name].dims != (trial,):
+        return name == trial
+    return name == trial or pd.Index(result[name].values).is_unique
+
+
+# Whole numbers with one of these names are quantities. Others, such as subjects, are labels.
+QUANTITIES = ("lag", "coupling", "time", "sample", "year", "month", "day", "hour")
+# A lag profile and a histogram are curves along these.
+OWN_AXES = ("separation", "length")
+
+
+def is_label(coord: xr.DataArray, result: xr.Dataset, trial: Hashable) -> bool:
+    """Whether a coordinate's numbers only tell things apart, so that nothing lies between them."""
+    if coord.name == trial:
+        return coord.dtype.kind in "iuf"
+    windows = result["window_start"].dims if "window_start" in result.coords else ()
+    measured = (
+        coord.name in (*QUANTITIES, *OWN_AXES)
+        or set(coord.dims) & set(windows)
+        or str(coord.attrs.get("units", "1")) not in ("", "1")
+    )
+    return coord.dtype.kind in "iu" and not measured
+
+
+def point_to_map(values: xr.DataArray) -> None:
+    """Point to the map, where curves would run through the cells of a grid."""
+    names = spatial_coordinates(values)
+    dims = {dim for name in names or () for dim in values[name].dims}
+    if names is None or len(dims) != 2:
+        return
+    message = (
+        f"This result is a map over {names[0]!r} and {names[1]!r}: draw it with "
+        f".mvjrqa.plot.map({values.name!r}). For curves, select a cell or name an x=."
+    )
+    if min(values.sizes[dim] for dim in dims) > MAX_PANELS:
+        raise ValueError(message)
+    warn(message)
+
+
+def check_coordinate(values: xr.DataArray, option: str, name: Hashable) -> None:
+    """Refuse a name that is no coordinate of one dimension."""
+    choices = [
+        key
+        for key in dict.fromkeys([*values.dims, *values.coords])
+        if key != "statistic" and values[key].ndim <= 1
+    ]
+    if name not in choices:
+        raise ValueError(
+            f"{option} must be one of the coordinates {choices}, not {name!r}."
+            f"{suggestion(name, choices)}"
+        )
+
+
+def horizontal_coordinate(
+    values: xr.DataArray,
+    x: Hashable | None,
+    hue: Hashable | None,
+    preferred: Iterable[Hashable],
+    averaged: list[Hashable],
+) -> Hashable:
+    """The coordinate on the horizontal axis."""
+    if x is not None:
+        check_coordinate(values, "x", x)
+        return x
+    if hue is None:
+        point_to_map(values)
+    dims = [dim for dim in values.dims if dim != "statistic"]
+    # Lags and windows were asked for in order to see the measure along them.
+    windows = values["window_start"].dims if "window_start" in values.coords else ()
+    swept = [name for name in preferred if name in dims]
+    for name in (*swept, "lag", *windows, *preferred, *reversed(dims)):
+        if name != hue and (name in dims or (name == "rr" and name in values.coords)):
+            return name
+    if hue in (*dims, "rr"):
+        raise ValueError(f"hue={hue!r} leaves nothing to draw {values.name} against. Leave it out.")
+    each = f", or pass over=None to draw each {averaged[-1]}" if averaged else ""
+    raise ValueError(
+        f"A curve of {values.name} needs rates, or another dimension, to draw against, and a "
+        f"result made with radius= has no rates. Analyse with rr=[0.01, 0.02, 0.05]{each}."
+    )
+
+
+def hue_coordinate(values: xr.DataArray, x: Hashable, hue: Hashable | None) -> Hashable | None:
+    """The coordinate that gets a curve for each value."""
+    free = [dim for dim in values.dims if dim not in (*values[x].dims, "statistic")]
+    if hue is None:
+        usual = [dim for dim in ("coupling", "rr") if dim in free]
+        return usual[0] if usual else max(free, key=values.sizes.__getitem__, default=None)
+    check_coordinate(values, "hue", hue)
+    if not set(values[hue].dims) <= set(free):
+        raise ValueError(f"x={x!r} and hue={hue!r} run along the same dimension. Change one.")
+    return hue
+
 
 MAX_NAMED_CURVES = 16
 # Beyond this many points, markers and error bars give way to a line and a band.
@@ -64,18 +247,18 @@ class Curves:
         values, level, note, averaged = means(
             result, measure, chance, over, shown, confidence, exclude_beyond
         )
-        x = placement.horizontal(values, x, hue, preferred, averaged)
+        x = horizontal_coordinate(values, x, hue, preferred, averaged)
         if values[x].ndim == 0:
             values = values.expand_dims([x]).assign_coords(
                 {x: ([x], [values[x].values[()]], values[x].attrs)}
             )
-        hue = placement.colour(values, x, hue)
+        hue = hue_coordinate(values, x, hue)
         if chance is not None and level is not None:
             shape = values.isel(statistic=0, drop=True)
             level = shape.copy(data=level.variable.set_dims(dict(shape.sizes)).data)
             chance = ChanceLevel(level, chance.label)
         marks = significant(result, measure, alpha, values[x].dims, averaged)
-        labelled = placement.is_label(values[x], result, trial_dimension(result))
+        labelled = is_label(values[x], result, trial_dimension(result))
         return cls(values, note, x, hue, chance, marks, labelled)
 
     def draw(self, ax: canvas.AnyAxes | None, label: str) -> tuple[list[Axes], list[Any]]:
@@ -112,7 +295,7 @@ class Curves:
                 # A test that all the curves share gets one bar, in none of their colours.
                 colours = [s["color"] for s in styles] if passed.ndim > 1 else [REFERENCE]
                 rows = passed.transpose(..., along).values.reshape(-1, order.size)[:, order]
-                stretch.draw_bars(panel, scale.positions[order], rows, colours, scale.names is None)
+                draw_bars(panel, scale.positions[order], rows, colours, scale.names is None)
             scale.apply(panel.xaxis)
             if scale.names is not None:
                 panel.set_xlim(-0.6, order.size - 0.4)
@@ -145,8 +328,8 @@ class Curves:
         if self.marks is None:
             return []
         across = self.values[self.hue].dims if self.hue is not None else ()
-        stretch.make_room(axes, math.prod(self.marks.passed.sizes.get(dim, 1) for dim in across))
-        return [stretch.key(self.marks.label, REFERENCE)]
+        make_room_for_bars(axes, math.prod(self.marks.passed.sizes.get(dim, 1) for dim in across))
+        return [bar_key(self.marks.label, REFERENCE)]
 
     def _styles(self) -> tuple[list[dict[str, Any]], Any]:
         """Each curve's look, and the colour bar's mapping if a legend would be too long."""

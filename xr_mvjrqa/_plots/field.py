@@ -12,10 +12,8 @@ import xarray as xr
 from xr_mvjrqa._base.checks import real_number
 from xr_mvjrqa._plots import canvas
 from xr_mvjrqa._plots import measure as measures
-from xr_mvjrqa._plots.averaged_tests import computed_if_tested
-from xr_mvjrqa._plots.marks import plural, significant
-from xr_mvjrqa._plots.palette import diverging_colours
-from xr_mvjrqa._plots.wording import PLAIN
+from xr_mvjrqa._plots.canvas import PLAIN, diverging_colours
+from xr_mvjrqa._plots.marks import computed_if_tested, plural, significant
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,12 +1,14 @@
-"""Which variable of a result is drawn, and what it is averaged over."""
+"""Which variable of a result is drawn, what it is averaged over, and its chance level."""
 
 from collections.abc import Hashable, Iterable
+from typing import NamedTuple
 
 import pandas as pd
 import xarray as xr
 
 from xr_mvjrqa._base.checks import suggestion
 from xr_mvjrqa._plots import canvas
+from xr_mvjrqa._results.family import made_by_old_shift_test
 from xr_mvjrqa._results.summary import dimension_names, is_test_or_count
 
 USUAL = ("difference", "correlation", "jrci_adjusted", "jrci")
@@ -95,3 +97,44 @@ def observations(table: xr.Dataset, names: list[Hashable]) -> tuple[xr.Dataset, 
     if within:
         table = table.mean(within, keep_attrs=True)
     return table, [name for name in names if name not in within]
+
+
+MISMATCHED, PSEUDO = "mismatched trials", "pseudo-pairs"
+# What a lone curve is called beside each.
+PAIRED = {MISMATCHED: "matched trials", PSEUDO: "real pairs"}
+
+
+class ChanceLevel(NamedTuple):
+    """The values, and their name in the legend."""
+
+    values: xr.DataArray
+    label: str
+
+
+def chance_of_jrci(result: xr.Dataset) -> ChanceLevel | None:
+    """The mean of a test's surrogates, or else the JRCI expected from the lags, if it is held."""
+    if "jrci_null" in result:
+        surrogates = result["jrci_null"]
+        mean = surrogates.mean([dim for dim in surrogates.dims if dim == "surrogate"])
+        if result.attrs.get("method") == "trials":
+            return ChanceLevel(mean, _wrong_pairs(result))
+        old = " (old test)" if made_by_old_shift_test(result) else ""
+        return ChanceLevel(mean, f"mean of surrogates{old}")
+    if not {"jrr_expected", "rr_x", "rr_y"} <= set(result):
+        return None
+    expected, divisor = result["jrr_expected"], ((result["rr_x"] + result["rr_y"]) / 2) ** 2
+    if "statistic" in result.coords and "rr" not in result.coords and "jrci_adjusted" in result:
+        # A fixed radius gives each trial its own RR, so the square of their mean is too small.
+        expected, divisor = result["jrci"], result["jrci_adjusted"]
+    return ChanceLevel(expected / divisor.where(divisor > 0), "chance, matched by lag")
+
+
+def chance_of_correlation(result: xr.Dataset) -> ChanceLevel | None:
+    """The correlation of wrongly paired trials, if it is held."""
+    if "correlation_pseudo" not in result:
+        return None
+    return ChanceLevel(result["correlation_pseudo"], _wrong_pairs(result))
+
+
+def _wrong_pairs(result: xr.Dataset) -> str:
+    return MISMATCHED if result.attrs.get("trial", "trial") == "trial" else PSEUDO

@@ -8,8 +8,8 @@ import xarray as xr
 
 from xr_mvjrqa._base.public import as_method
 from xr_mvjrqa._plots.coupling import correlation, jrci, sync
-from xr_mvjrqa._plots.links import network
 from xr_mvjrqa._plots.maps import map
+from xr_mvjrqa._plots.network import network
 from xr_mvjrqa._plots.null import null
 from xr_mvjrqa._plots.rates import rates
 from xr_mvjrqa._plots.recurrence import recurrence

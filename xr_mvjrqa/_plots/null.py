@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from xr_mvjrqa._plots import canvas
-from xr_mvjrqa._plots.averaged_tests import holds_averaged_tests
-from xr_mvjrqa._plots.palette import DISTINCT
-from xr_mvjrqa._results.outdated import warn_of_old_shift_test
+from xr_mvjrqa._plots.canvas import DISTINCT
+from xr_mvjrqa._plots.marks import holds_averaged_tests
+from xr_mvjrqa._results.family import warn_of_old_shift_test
 from xr_mvjrqa._results.summary import as_dataset
 
 if TYPE_CHECKING:

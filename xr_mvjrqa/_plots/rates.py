@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xr_mvjrqa._plots import canvas
-from xr_mvjrqa._plots.palette import DISTINCT, REFERENCE
+from xr_mvjrqa._plots.canvas import DISTINCT, REFERENCE
 from xr_mvjrqa._plots.scales import plain_log_ticks
 from xr_mvjrqa._results.summary import as_dataset
 

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xr_mvjrqa._plots.wording import PLAIN, axis_label, value_labels
+from xr_mvjrqa._plots.canvas import PLAIN, axis_label, value_labels
 
 if TYPE_CHECKING:
     from matplotlib.axis import Axis

@@ -10,9 +10,9 @@ import xarray as xr
 
 from xr_mvjrqa._base.checks import optional_module, suggestion
 from xr_mvjrqa._plots import canvas
+from xr_mvjrqa._plots.canvas import PLAIN, value_labels
 from xr_mvjrqa._plots.field import Field
 from xr_mvjrqa._plots.measure import choose
-from xr_mvjrqa._plots.wording import PLAIN, value_labels
 from xr_mvjrqa._results.summary import as_dataset
 
 if TYPE_CHECKING:

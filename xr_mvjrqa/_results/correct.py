@@ -14,10 +14,15 @@ from xr_mvjrqa._engine.outputs import Arrays, Output, Outputs
 from xr_mvjrqa._labels.draws import ROUNDING
 from xr_mvjrqa._netcdf.conversion import safe_attrs
 from xr_mvjrqa._results.deriving import described, recorded, run_over
-from xr_mvjrqa._results.family import Families, FamilyJob, check_families, check_reach
-from xr_mvjrqa._results.outdated import warn_of_old_shift_test
+from xr_mvjrqa._results.family import (
+    Families,
+    FamilyJob,
+    check_families,
+    check_reach,
+    find_tests,
+    warn_of_old_shift_test,
+)
 from xr_mvjrqa._results.summary import as_dataset
-from xr_mvjrqa._results.tested import find_tests
 
 # A test whose draws are all equal is below every other, so its p-value is 1.
 _FLAT = -np.inf

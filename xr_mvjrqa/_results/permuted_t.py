@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xr_mvjrqa._engine.blas import one_blas_thread
 from xr_mvjrqa._engine.outputs import Arrays, Axis, Output, Outputs
 from xr_mvjrqa._engine.runner import Runner
-from xr_mvjrqa._engine.tiles.blas import one_blas_thread
 from xr_mvjrqa._labels.draws import ROUNDING, p_value
 from xr_mvjrqa._results.deriving import SLAB
 

@@ -3,16 +3,141 @@
 import math
 import numbers
 from collections.abc import Hashable, Iterable
+from functools import partial
 
+import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from xr_mvjrqa._base.checks import Seed, generator, real_number, suggestion, whole_number
+from xr_mvjrqa._base.float_errors import lenient
 from xr_mvjrqa._base.settings import check_bytes
 from xr_mvjrqa._base.version import __version__
+from xr_mvjrqa._base.warn import warn
+from xr_mvjrqa._engine.blas import one_blas_thread
 from xr_mvjrqa._labels.variables import LONG_NAMES, T_STATISTIC
-from xr_mvjrqa._results.bootstrap import mean_interval
 from xr_mvjrqa._results.deriving import derived, recorded
-from xr_mvjrqa._results.exclusion import blank_missed
+
+# Values in the largest work array.
+BLOCK = 2**21
+
+
+@lenient
+def mean_interval(
+    values: NDArray[np.floating], *, n_axes: int, confidence: float, n_resamples: int, seed: int
+) -> NDArray[np.float64]:
+    """Replace the last ``n_axes`` axes by (mean, low, high), leaving NaN out.
+
+    A sample's resamples depend only on the seed and on its size, so its interval is the same
+    whichever other samples come with it.
+    """
+    shape = values.shape[: values.ndim - n_axes]
+    n_observations = int(np.prod(values.shape[len(shape) :]))
+    samples = np.asarray(values, dtype=np.float64).reshape(int(np.prod(shape)), n_observations)
+    known = ~np.isnan(samples)
+    sizes = known.sum(axis=1)
+    out = np.full((len(samples), 3), np.nan)
+    rows_at_once = max(1, BLOCK // n_resamples)
+    for size in np.unique(sizes[sizes > 0]):
+        alike = np.flatnonzero(sizes == size)
+        for first in range(0, alike.size, rows_at_once):
+            rows = alike[first : first + rows_at_once]
+            block = samples[rows][known[rows]].reshape(rows.size, size)
+            # Measured from the first value, equal values give low = mean = high exactly.
+            origin = block[:, :1]
+            offsets = block - origin
+            out[rows, 0] = offsets.mean(axis=1)
+            if size > 1:
+                out[rows, 1], out[rows, 2] = _interval(offsets, confidence, n_resamples, seed)
+            out[rows] += origin
+    return out.reshape(*shape, 3)
+
+
+def _interval(
+    samples: NDArray[np.float64], confidence: float, n_resamples: int, seed: int
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    # Importing scipy.stats takes most of a second.
+    from scipy.stats import bootstrap
+
+    size = samples.shape[1]
+    # SciPy resamples positions rather than values, so that all the means are one matrix product.
+    low, high = bootstrap(
+        (np.arange(size),),
+        partial(_resampled_means, samples),
+        n_resamples=n_resamples,
+        batch=max(1, BLOCK // size),
+        vectorized=True,
+        confidence_level=confidence,
+        method="percentile",
+        rng=np.random.default_rng(seed),
+    ).confidence_interval
+    return low, high
+
+
+@one_blas_thread()
+def _resampled_means(
+    samples: NDArray[np.float64], positions: NDArray[np.integer], axis: int
+) -> NDArray[np.float64]:
+    """The mean of each sample at each set of positions, on (sample, resample)."""
+    size = samples.shape[1]
+    positions = np.moveaxis(positions, axis, -1)
+    drawn = positions.reshape(-1, size).astype(np.intp)
+    cells = drawn + size * np.arange(len(drawn))[:, None]
+    shares = np.bincount(cells.ravel(), minlength=drawn.size).reshape(drawn.shape) / size
+    return (samples @ shares.T).reshape(len(samples), *positions.shape[:-1])
+
+
+# 0.035 − 0.02 is a hair above 0.015.
+ROUNDING = 1e-12
+
+
+def blank_missed(result: xr.Dataset, measures: xr.Dataset, exclude_beyond: float) -> xr.Dataset:
+    """The measures, NaN wherever a system's rate is too far from the target in ``result``."""
+    delta = real_number("exclude_beyond", exclude_beyond)
+    if delta >= 1:
+        raise ValueError(
+            f"exclude_beyond is a fraction, like rr. For {delta:g} percentage points, "
+            f"write {delta / 100:g}."
+        )
+    if "rr" not in result.coords:
+        raise ValueError(
+            "exclude_beyond needs a target rate, but this result has no coordinate 'rr'. "
+            "Results made with radius= have none: leave exclude_beyond out."
+        )
+
+    within = result.get("within_tolerance")
+    if within is not None and within.chunks is None and ((within > 0) & (within < 1)).any():
+        warn(
+            "This result is already an average, so exclude_beyond judges mean rates, and keeps "
+            "the misses inside them. Mask before averaging, as in "
+            "result.where(result.within_tolerance)."
+        )
+
+    def missed(name: str) -> xr.DataArray:
+        if name not in result:
+            raise ValueError(
+                f"exclude_beyond needs the achieved rates, but {name!r} is missing. "
+                "Summarise the whole result, and pick variables from the summary."
+            )
+        return abs(result[name] - result["rr"]) > delta + ROUNDING
+
+    if "recurrence_rate" not in result:
+        return measures.where(~(missed("rr_x") | missed("rr_y")))
+    own = missed("recurrence_rate")
+    if result.attrs.get("analysis") != "network":
+        return measures.where(~own)
+
+    if "source" not in own.dims or not result["target"].isin(result["source"]).all():
+        raise ValueError(
+            "exclude_beyond needs the rates at both ends of each link. "
+            "Summarise the whole network, and select from the summary."
+        )
+    either = own | own.sel(source=result["target"]).drop_vars("source")
+    per_system = ("recurrence_rate", "radius")
+    return measures.assign(
+        {name: m.where(~(own if name in per_system else either)) for name, m in measures.items()}
+    )
+
 
 STATISTICS = ("mean", "low", "high")
 # A mean of these would be no test, and no measure either.

@@ -32,7 +32,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
 
 
-class Audience(NamedTuple):
+class CallSite(NamedTuple):
     """The call that made a lazy result."""
 
     token: str
@@ -46,11 +46,11 @@ def _process() -> tuple[str, int]:
     return socket.gethostname(), os.getpid()
 
 
-def audience() -> Audience:
+def call_site() -> CallSite:
     frame = outside_caller()[0]
     assert frame is not None
     place = frame.f_code.co_filename, frame.f_lineno, frame.f_globals.get("__name__", "")
-    return Audience(uuid.uuid4().hex, _process(), *place)
+    return CallSite(uuid.uuid4().hex, _process(), *place)
 
 
 def _first_on_cluster(name: str) -> bool:
@@ -64,7 +64,7 @@ def _first_on_cluster(name: str) -> bool:
     return True
 
 
-def _give(notice: Notice, to: Audience) -> None:
+def _give(notice: Notice, to: CallSite) -> None:
     with _lock:
         if (to.token, notice.kind) in _given:
             return
@@ -81,7 +81,7 @@ def _give(notice: Notice, to: Audience) -> None:
 class Pending:
     """One chunk's notices, on their way."""
 
-    def __init__(self, notices: list[Notice], to: Audience) -> None:
+    def __init__(self, notices: list[Notice], to: CallSite) -> None:
         self._notices, self._to = notices, to
 
     def give(self) -> None:
@@ -92,14 +92,14 @@ class Pending:
         return _arrive, (self._notices, self._to)
 
 
-def _arrive(notices: list[Notice], to: Audience) -> Pending:
+def _arrive(notices: list[Notice], to: CallSite) -> Pending:
     if to.process != _process():
         return Pending(notices, to)
     Pending(notices, to).give()
     return Pending([], to)
 
 
-def inspect_chunk(watch: Watch, to: Audience, is_whole: bool, arrays: Arrays) -> Pending:
+def inspect_chunk(watch: Watch, to: CallSite, is_whole: bool, arrays: Arrays) -> Pending:
     note = "" if is_whole else " (This is from one chunk of a lazy result; others may be alike.)"
     return Pending([n._replace(message=n.message + note) for n in watch(arrays)], to)
 

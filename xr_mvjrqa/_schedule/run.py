@@ -15,14 +15,21 @@ from xr_mvjrqa._base.settings import check_bytes
 from xr_mvjrqa._base.warn import warn
 from xr_mvjrqa._engine.jobs.analysis import Job
 from xr_mvjrqa._engine.outputs import Arrays
-from xr_mvjrqa._schedule.blocks import Block, Windows, run_block, shape_results, take_recordings
+from xr_mvjrqa._schedule.blocks import (
+    Block,
+    Windows,
+    block_shape,
+    count_portions,
+    count_rounds,
+    run_block,
+    shape_results,
+    take_recordings,
+)
 from xr_mvjrqa._schedule.execute import compute
 from xr_mvjrqa._schedule.graph import Graph, Node, Tasks
-from xr_mvjrqa._schedule.lazy_input import as_lazy, cut_axis
-from xr_mvjrqa._schedule.notices import Watch, audience, inspect_chunk, pick
+from xr_mvjrqa._schedule.inputs import Sources, as_lazy, cut_axis
+from xr_mvjrqa._schedule.notices import Watch, call_site, inspect_chunk, pick
 from xr_mvjrqa._schedule.schedulers import count_own_threads, count_slots
-from xr_mvjrqa._schedule.sizing import block_shape, count_portions, count_rounds
-from xr_mvjrqa._schedule.sources import Sources
 
 _Index = tuple[int, ...]
 
@@ -57,7 +64,7 @@ def _lazy(
 
     pending = {}
     if watch is not None:
-        inspection = graph.add_input(partial(inspect_chunk, watch, audience(), len(results) == 1))
+        inspection = graph.add_input(partial(inspect_chunk, watch, call_site(), len(results) == 1))
         for index, result in results.items():
             graph.start_block()
             pending[index] = graph.call(operator.call, inspection, result)

@@ -1,16 +1,93 @@
-"""Time stamps of every kind, read as plain numbers that can be compared."""
+"""Finds time stamps of every kind, and reads them as plain numbers that can be compared."""
 
 import contextlib
+import re
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_mvjrqa._stamps.stacked import stacked_dates
-from xr_mvjrqa._stamps.units import SECONDS_PER, Unit, read_unit
-from xr_mvjrqa._stamps.units import UNIT_SYMBOLS as UNIT_SYMBOLS
+from xr_mvjrqa._arrays import without_quantities
+from xr_mvjrqa._stamps.stacked import names_time, stacked_dates
+
+_SPELLINGS = {
+    "ns": ("nanosecond",),
+    "us": ("µs", "μs", "microsecond"),
+    "ms": ("msec", "millisecond"),
+    "s": ("sec", "second"),
+    "min": ("minute",),
+    "h": ("hr", "hour"),
+    "d": ("day",),
+}
+UNIT_SYMBOLS = {symbol: symbol for symbol in _SPELLINGS} | {
+    word + plural: symbol
+    for symbol, words in _SPELLINGS.items()
+    for word in words
+    for plural in ("", "s")
+}
+_YEAR = Fraction(31_557_600)
+SECONDS_PER = {
+    "ns": Fraction(1, 10**9),
+    "us": Fraction(1, 10**6),
+    "ms": Fraction(1, 10**3),
+    "s": Fraction(1),
+    "min": Fraction(60),
+    "h": Fraction(3_600),
+    "d": Fraction(86_400),
+    "week": Fraction(604_800),
+    "month": _YEAR / 12,
+    "yr": _YEAR,
+    "kyr": _YEAR * 10**3,
+    "Myr": _YEAR * 10**6,
+}
+_LONG_UNITS = {
+    "Myr": r"ma|my|myrs?|mya|megayears?|millions? (of )?years",
+    "kyr": r"ka|ky|kyrs?|kya|kiloyears?|thousands? (of )?years",
+    "yr": r"a|y|yrs?|years?",
+    "month": r"months?",
+    "week": r"weeks?",
+}
+_PAST = re.compile(r"\b(bp|b p|b2k|ago|before (present|1950|2000))\b")
+_AGE_UNITS = ("ka", "Ma", "kya", "Mya", "mya")
+
+
+class Unit(NamedTuple):
+    symbol: str | None  # a key of SECONDS_PER, unless it is unknown and comes with a date
+    origin: str = ""  # "BP", "b2k" or "since ..."
+
+    @property
+    def before_present(self) -> bool:
+        return self.origin in ("BP", "b2k")
+
+
+def _words(text: Any) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=BP\b)", " ", str(text))
+    return re.sub(r"[\W_]+", " ", spaced).strip().lower()
+
+
+def _symbol(units: str) -> str | None:
+    if symbol := UNIT_SYMBOLS.get(units.lower()):
+        return symbol
+    bare = re.sub(r"\b(cal|calendar|calibrated|ce|ad)\b", "", _PAST.sub("", _words(units))).strip()
+    return next((s for s, pattern in _LONG_UNITS.items() if re.fullmatch(pattern, bare)), None)
+
+
+def read_unit(attrs: Mapping[Any, Any], name: Hashable) -> Unit:
+    """The unit and origin of a coordinate. "Age" alone is no sign: a child's age rises."""
+    units = str(attrs.get("units", "")).strip()
+    if " since " in units:
+        step, _, date = units.partition(" since ")
+        origin = f"since {date} ({attrs.get('calendar', 'standard')} calendar)"
+        return Unit(_symbol(step) or step, origin)
+    described = " ".join(map(_words, (units, attrs.get("long_name", ""), name)))
+    if past := _PAST.search(described):
+        return Unit(_symbol(units), "b2k" if past[0] in ("b2k", "before 2000") else "BP")
+    return Unit(_symbol(units), "BP" if units in _AGE_UNITS else "")
+
 
 NUMBERS = "plain numbers"
 DURATIONS = "durations (timedelta)"
@@ -142,3 +219,98 @@ def _cftime_stamps(labels: xr.CFTimeIndex) -> Stamps:
     gregorian = calendar in ("standard", "gregorian", "proleptic_gregorian")
     kind = GREGORIAN if gregorian else f"dates in the {calendar} calendar"
     return Stamps(labels, kind, ticks, SECONDS_PER["us"])
+
+
+_NOT_STAMPS = ("event_time", "event_name", "starts_segment")
+
+
+def time_coordinate(
+    system: xr.DataArray | xr.Dataset, dim: Hashable, name: str
+) -> xr.DataArray | None:
+    """The stamps along ``dim``, in memory and in plain types; None if the system has none.
+
+    The result is named as the coordinate that it comes from, and has no coordinates itself. With
+    a clock for each trial it has more dimensions, and ``dim`` is the last. Stacked calendar
+    fields and ISO 8601 text become dates. Periods, and labels that are not times, stay as they
+    are. ``name`` is the system's, for errors.
+    """
+    clocks = find_clocks(system, dim, name)
+    if not clocks:
+        return None
+    key, time = next(iter(clocks.items()))
+    if time.ndim == 1 and (labels := plain_labels(index := time.to_index())) is not index:
+        time = xr.Variable(time.dims, labels, time.attrs)
+    return xr.DataArray(time.to_base_variable(), name=key)
+
+
+def find_clocks(
+    system: xr.DataArray | xr.Dataset, dim: Hashable, name: str
+) -> dict[Hashable, xr.Variable]:
+    """The dimension's own coordinate, then a clock along it if that only counts; both loaded."""
+    along = [k for k, v in system.coords.variables.items() if dim in v.dims]
+    if not along:
+        return {}
+    system = without_quantities(system)  # type: ignore[type-var]
+    coords = system.coords.variables
+    clocks = {dim: _loaded(coords[dim], dim)} if dim in along else {}
+    if clocks and not _numbers_samples(clocks[dim], dim):
+        return clocks
+    others = {k: coords[k] for k in along if k != dim and k not in _NOT_STAMPS}
+    if "time" in others:
+        return clocks | {"time": _loaded(others["time"], dim)}
+    found = {k: _loaded(v, dim) for k, v in others.items() if _declared(v)}
+    if len(found) > 1 and not clocks:
+        raise ValueError(
+            f"{name} has several time coordinates along {dim!r}: {list(found)}. Rename the one "
+            "that counts to 'time'."
+        )
+    if not found:
+        found = {k: _loaded(v, dim) for k, v in others.items() if _holds_times(v, k)}
+        # The date of a session, repeated for each of its samples, is a label and not a clock.
+        found = {k: v for k, v in found.items() if _mostly_changes(v)}
+    if len(found) != 1:
+        return clocks
+    ((key, time),) = found.items()
+    if read_unit(time.attrs, key) != read_unit(time.attrs, dim):
+        # The reader sees only attributes, but the name may be all that says "age_BP".
+        time = xr.Variable(time.dims, time.data, time.attrs | {"long_name": str(key)})
+    return clocks | {key: time}
+
+
+def _numbers_samples(labels: xr.Variable, dim: Hashable) -> bool:
+    """Whether the dimension's own labels are mere row numbers, which say nothing of time."""
+    if labels.dtype.kind not in "iu" or names_time(dim):
+        return False
+    return not any(read_unit(labels.attrs, dim)) and not _declared(labels)
+
+
+def _declared(time: xr.Variable) -> bool:
+    return time.attrs.get("axis") == "T" or time.attrs.get("standard_name") == "time"
+
+
+def _holds_times(time: xr.Variable, key: Hashable) -> bool:
+    """Dates, or numbers that count from some date. A duration may as well be a measurement."""
+    if time.dtype.kind == "M" or isinstance(time.dtype, pd.PeriodDtype):
+        return True
+    if time.dtype.kind in "iufm":
+        clock = str(key).lower() in ("t", "times", "timestamp", "timestamps", "time_stamp")
+        return clock or bool(read_unit(time.attrs, key).origin)
+    if time.dtype != object or not time.size:
+        return False
+    return hasattr(time[(0,) * time.ndim].values.item(), "timetuple")
+
+
+def _mostly_changes(time: xr.Variable) -> bool:
+    values = np.asarray(time.values)
+    return bool(2 * np.sum(values[..., 1:] != values[..., :-1]) >= values[..., 1:].size)
+
+
+def _loaded(time: xr.Variable, dim: Hashable) -> xr.Variable:
+    """In memory with ``dim`` last, and without dimensions along which the clock is the same."""
+    if time.ndim == 1:
+        return time if isinstance(time, xr.IndexVariable) else time.compute()
+    time = time.compute().transpose(..., dim)
+    for other in time.dims[:-1]:
+        if time.sizes[other] and time.broadcast_equals(first := time.isel({other: 0})):
+            time = first
+    return time

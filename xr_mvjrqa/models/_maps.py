@@ -6,9 +6,8 @@ from numpy.typing import ArrayLike
 from xr_mvjrqa._base.checks import Seed, generator, real_number, whole_number
 from xr_mvjrqa._base.public import entry_point
 from xr_mvjrqa._base.settings import check_bytes
-from xr_mvjrqa.models._arguments import numbers, ranges
 from xr_mvjrqa.models._compiled import iterate_maps
-from xr_mvjrqa.models._sweep import Sweep, Systems
+from xr_mvjrqa.models._sweep import Sweep, Systems, numbers, ranges
 
 
 @entry_point

@@ -6,20 +6,20 @@ from typing import Any, Protocol
 import numpy as np
 
 from xr_mvjrqa._engine.jobs.counting import Counted, count_long, count_short
-from xr_mvjrqa._engine.jobs.cross_recordings import prepare_cross
+from xr_mvjrqa._engine.jobs.cross import prepare_cross
 from xr_mvjrqa._engine.jobs.recordings import Plan, Recordings, prepare
-from xr_mvjrqa._engine.measures.matrices import (
+from xr_mvjrqa._engine.matrices import (
     Matrices,
     Measure,
     among_blanks,
     has_pairs,
     make_matrices,
 )
-from xr_mvjrqa._engine.measures.timeline import count_matrices
 from xr_mvjrqa._engine.outputs import Arrays, Axis, Output, Outputs
 from xr_mvjrqa._engine.ratios import ratio
 from xr_mvjrqa._engine.runner import Runner
-from xr_mvjrqa._engine.states.suspects import N_SUSPECTS
+from xr_mvjrqa._engine.states.screening import N_FLAGS
+from xr_mvjrqa._engine.structure.timeline import count_matrices
 from xr_mvjrqa._engine.thresholds.rule import (
     N_FIELDS,
     RADIUS,
@@ -28,7 +28,7 @@ from xr_mvjrqa._engine.thresholds.rule import (
     plane_weights,
 )
 from xr_mvjrqa._engine.tiles.features import DIRECT_WIDTH
-from xr_mvjrqa._engine.tiles.tiles import BLOCK
+from xr_mvjrqa._engine.tiles.layout import BLOCK
 from xr_mvjrqa._kernels.lanes import LANES
 
 # Short recordings are analysed together, in batches of about this many pairs or values.
@@ -71,16 +71,16 @@ class Analysis:
     def outputs(self) -> Outputs:
         n_systems, n_rates = len(self.plan.specs), self.plan.target.n_rates
         by_system = {Axis.SYSTEM: n_systems, Axis.RATE: n_rates}
-        counts = "n_states", "n_pairs", "culprit", "n_usable", "origin"
+        counts = "n_states", "n_pairs", "worst_channel", "n_usable", "origin"
         outputs = dict.fromkeys(counts, Output({}, 0))
         outputs |= {
             "lost": Output({}),
-            "suspects": Output({Axis.SYSTEM: n_systems, Axis.FIELD: N_SUSPECTS}),
+            "channel_flags": Output({Axis.SYSTEM: n_systems, Axis.FIELD: N_FLAGS}),
         }
         if self.plan.first_column:
             outputs |= dict.fromkeys(("n_states_y", "no_common_category"), Output({}, 0))
             outputs["equal_codes_apart"] = Output({})
-            outputs["suspects"] = Output({Axis.SYSTEM: 2, Axis.FIELD: N_SUSPECTS})
+            outputs["channel_flags"] = Output({Axis.SYSTEM: 2, Axis.FIELD: N_FLAGS})
         outputs["thresholds"] = Output(by_system | {Axis.FIELD: N_FIELDS})
         outputs |= dict.fromkeys(("rate", "radius"), Output(by_system))
         if self.paired:

@@ -20,9 +20,8 @@ from xr_mvjrqa._engine.thresholds.search import (
 )
 from xr_mvjrqa._engine.thresholds.search_pass import Partner, PassResult, merge_findings
 from xr_mvjrqa._engine.tiles.features import DIRECT_WIDTH
-from xr_mvjrqa._engine.tiles.layout import Layout, matching_layout, search_layout
-from xr_mvjrqa._engine.tiles.overlap import add_joint_counts, plane_overlaps
-from xr_mvjrqa._engine.tiles.tiles import portion_tiles
+from xr_mvjrqa._engine.tiles.layout import Layout, matching_layout, portion_tiles, search_layout
+from xr_mvjrqa._engine.tiles.walk import add_joint_counts, plane_overlaps
 
 # Beyond this many planes, counting every cutoff of a search against each costs more than a pass.
 _PLANES_COUNTED_ON_THE_WAY = 32

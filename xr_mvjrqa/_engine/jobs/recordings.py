@@ -5,11 +5,14 @@ from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
-from xr_mvjrqa._engine.states.channels import as_channels, read_only
-from xr_mvjrqa._engine.states.coverage import find_coverage
+from xr_mvjrqa._engine.states.channels import (
+    as_channels,
+    checked_radius,
+    checked_weights,
+    read_only,
+)
 from xr_mvjrqa._engine.states.states import States, StateSpec, make_states
-from xr_mvjrqa._engine.states.valid_times import ValidTimes, make_valid_times
-from xr_mvjrqa._engine.states.value_checks import checked_radius, checked_weights
+from xr_mvjrqa._engine.states.valid_times import ValidTimes, find_coverage, make_valid_times
 from xr_mvjrqa._engine.thresholds.rule import Target
 
 # Arrays with one row for each recording. The names are ("samples", system, part), and optionally
@@ -118,9 +121,9 @@ def prepare(plan: Plan, inputs: Inputs, threads: int = 1) -> Recordings:
         "n_states": valid_times.n_states,
         "n_pairs": valid_times.n_pairs,
         "lost": coverage.lost,
-        "culprit": coverage.culprit,
+        "worst_channel": coverage.worst_channel,
         "n_usable": n_usable,
         "origin": inputs.get("origin", np.zeros_like(n_usable)),
-        "suspects": np.stack([states.suspects for states in systems], axis=1),
+        "channel_flags": np.stack([states.channel_flags for states in systems], axis=1),
     }
     return Recordings(tuple(systems), tuple(targets), tuple(given), report)

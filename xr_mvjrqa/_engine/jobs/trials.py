@@ -11,13 +11,12 @@ import numpy as np
 from xr_mvjrqa._engine import ratios
 from xr_mvjrqa._engine.jobs.analysis import Analysis
 from xr_mvjrqa._engine.jobs.recordings import Inputs, Plan, prepare
-from xr_mvjrqa._engine.measures.directed_pairings import paired_outlasting
-from xr_mvjrqa._engine.measures.matrices import Matrices, has_pairs, make_matrices
-from xr_mvjrqa._engine.measures.pairings import paired_correlations, paired_jrr
-from xr_mvjrqa._engine.measures.profiles import Links
+from xr_mvjrqa._engine.matrices import Matrices, has_pairs, make_matrices
 from xr_mvjrqa._engine.outputs import Arrays, Axis, Output, Outputs
 from xr_mvjrqa._engine.ratios import ratio
 from xr_mvjrqa._engine.runner import Runner
+from xr_mvjrqa._engine.surrogates.pairings import paired_correlations, paired_jrr, paired_outlasting
+from xr_mvjrqa._engine.surrogates.profiles import Links
 from xr_mvjrqa._engine.thresholds.rule import RECURRENT
 from xr_mvjrqa._kernels.lanes import LANES
 

@@ -1,12 +1,99 @@
-"""Turns arrays of any type and layout into float64 channels, with NaN for what is missing."""
+"""Turns arrays of any type into float64 channels, and refuses values that cannot be analysed.
+
+The checks are here because lazy input can only be checked inside a task.
+"""
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from xr_mvjrqa._engine.states.text import refuse_numbers_as_text
+
+def checked_weights(weights: np.ndarray) -> np.ndarray:
+    if not np.isfinite(weights).all():
+        raise ValueError(
+            "weights must be finite. If NaN marks unused channels, pass weights.fillna(0)."
+        )
+    # The cosine of 90 degrees in float32 is -4e-8.
+    if weights.min() < -1e-6 * weights.max() or weights.max() <= 0:
+        raise ValueError(
+            f"weights must be non-negative and not all 0, but range from {weights.min():g} to "
+            f"{weights.max():g}. For latitudes in degrees, use np.cos(np.deg2rad(lat))."
+        )
+    return weights.clip(0)
+
+
+def checked_radius(radius: np.ndarray) -> np.ndarray:
+    """NaN is allowed: it is the radius of a recording without pairs."""
+    if (radius < 0).any() or np.isinf(radius).any():
+        raise ValueError("radius must be finite and not negative.")
+    return radius
+
+
+def infinite_values(name: str) -> ValueError:
+    return ValueError(
+        f"{name} holds infinite values. If they mark missing samples, make them NaN: "
+        "data.where(np.isfinite(data))."
+    )
+
+
+# Up to this many distinct labels, such as doses, may well be categories.
+_FEW_LABELS = 10
+_NUMBER = re.compile(r"[-+−]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?%?")
+_WHOLE_NUMBER = re.compile(r"[-+−]?\d+")
+# What programs write in place of a lost sample, in lower case.
+_PLACEHOLDER = re.compile(r"[-.?*_/]*|#.*|n/?a|nan|null|nil|missing|[-+]?inf|<na>")
+
+
+def _texts(labels: np.ndarray) -> list[str]:
+    return [
+        (label.decode(errors="replace") if isinstance(label, bytes) else str(label)).strip()
+        for label in labels
+    ]
+
+
+def text_that_is_numbers(labels: np.ndarray) -> bool:
+    """Whether a channel's distinct labels are measurements.
+
+    Whole numbers are so only beside a mark for a lost sample: otherwise they may be codes.
+    """
+    texts = _texts(labels)
+    numbers = [text for text in texts if _NUMBER.fullmatch(text)]
+    if len(numbers) <= _FEW_LABELS or len(numbers) < 0.75 * len(texts):
+        return False
+    return not all(map(_WHOLE_NUMBER.fullmatch, numbers)) or any(
+        _PLACEHOLDER.fullmatch(text.lower()) for text in texts
+    )
+
+
+def only_whole_numbers(labels: np.ndarray) -> bool:
+    return all(map(_WHOLE_NUMBER.fullmatch, _texts(labels)))
+
+
+def first_non_number(labels: np.ndarray) -> str | None:
+    """The first label that would keep a reader from taking the column for numbers."""
+    for text in _texts(labels):
+        try:
+            float(text)
+        except ValueError:
+            return text
+    return None
+
+
+def refuse_numbers_as_text(labels: np.ndarray, name: str) -> None:
+    if text_that_is_numbers(labels):
+        odd = first_non_number(labels)
+        way_out = "Convert it with .astype(float)."
+        if odd is not None:
+            option = 'decimal=","' if _NUMBER.fullmatch(odd) else f"na_values={odd!r}"
+            way_out = f"{odd!r} is not a number: read the file again, as with read_csv({option})."
+        raise ValueError(
+            f"{name} holds numbers as text, which would count as {len(labels):,} unrelated "
+            f'categories. {way_out} If they are categories, pass metric="hamming".'
+        )
+
 
 _NUMBERS = {"floating", "integer", "mixed-integer-float", "decimal"}
 _LABELS = {"string", "bytes", "boolean", "empty"}

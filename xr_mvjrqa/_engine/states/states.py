@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_mvjrqa._engine.runner import add_up
-from xr_mvjrqa._engine.states.rounding import Siblings, only_rounding
-from xr_mvjrqa._engine.states.suspects import Channels, find_suspects
+from xr_mvjrqa._engine.states.screening import Channels, UnitGroup, find_suspects, only_rounding
 from xr_mvjrqa._engine.states.valid_times import ValidTimes
 from xr_mvjrqa._engine.threads import in_pieces
 from xr_mvjrqa._kernels.distance import LARGEST, SQUARES, SUM, pair_keys
@@ -30,7 +29,7 @@ class StateSpec(NamedTuple):
     metric: str
     weights: np.ndarray  # (channel,)
     categorical: np.ndarray  # (channel,)
-    siblings: tuple[Siblings, ...] = ()
+    unit_groups: tuple[UnitGroup, ...] = ()
 
     @property
     def lags(self) -> range:
@@ -47,13 +46,15 @@ class States(NamedTuple):
     norm: int
     eta: np.ndarray  # (recording,)
     valid_times: ValidTimes
-    suspects: np.ndarray  # (recording, field), as in `suspects.py`
+    channel_flags: np.ndarray  # (recording, field), as in `channel_flags.py`
     threads: int = 1  # that a step on these states may use
 
     def select(self, recordings: np.ndarray | slice) -> "States":
         values, valid_times = self.values[recordings], self.valid_times.select(recordings)
-        eta, suspects = self.eta[recordings], self.suspects[recordings]
-        return States(values, self.mismatch, self.norm, eta, valid_times, suspects, self.threads)
+        eta, channel_flags = self.eta[recordings], self.channel_flags[recordings]
+        return States(
+            values, self.mismatch, self.norm, eta, valid_times, channel_flags, self.threads
+        )
 
     def to_key(self, distance: np.ndarray) -> np.ndarray:
         return distance * distance if self.norm == SQUARES else distance
@@ -144,14 +145,14 @@ def _embedded(
 def screen_channels(
     samples: np.ndarray, complete: np.ndarray, spec: StateSpec, threads: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The values of `describe_channels`, which channels truly vary and count, and the suspects."""
+    """The values of `describe_channels`, which channels truly vary and count, and their flags."""
     described = _described(samples, complete, threads)
     mean, extent, _, low, high = described.transpose(1, 0, 2)
     survey, live = Channels(samples, complete, mean, low, high), (extent > 0) & (spec.weights > 0)
-    constant, faint = only_rounding(survey, live & ~spec.categorical, spec.siblings)
+    constant, faint = only_rounding(survey, live & ~spec.categorical, spec.unit_groups)
     live &= ~constant
-    suspects = find_suspects(survey, live & ~spec.categorical, faint & bool(spec.normalize))
-    return described, live, suspects
+    channel_flags = find_suspects(survey, live & ~spec.categorical, faint & bool(spec.normalize))
+    return described, live, channel_flags
 
 
 def make_states(
@@ -163,7 +164,7 @@ def make_states(
 ) -> States:
     norm = NORMS[spec.metric]
     gain = np.sqrt(spec.weights) if norm == SQUARES else spec.weights
-    described, live, suspects = screen_channels(samples, complete, spec, threads)
+    described, live, channel_flags = screen_channels(samples, complete, spec, threads)
     centre, factor = _scaling(described, live, spec, gain)
 
     live = factor != 0
@@ -179,4 +180,4 @@ def make_states(
     # The variance of a category is below half its squared mismatch, whatever its codes are.
     variance += spec.embed * (live * category_mismatch**2).sum(axis=1) / 2
     spread = np.ones_like(variance) if spec.metric == "hamming" else np.sqrt(variance)
-    return States(values, mismatch, norm, _TIE_WIDTH * spread, valid_times, suspects, threads)
+    return States(values, mismatch, norm, _TIE_WIDTH * spread, valid_times, channel_flags, threads)

@@ -8,9 +8,8 @@ import numpy as np
 from xr_mvjrqa._engine.states.states import States
 from xr_mvjrqa._engine.thresholds.rule import Target, upper_cutoff, wanted_ranks
 from xr_mvjrqa._engine.thresholds.sampling import bracket, sample_keys
-from xr_mvjrqa._engine.tiles.aligned import aligned_array
-from xr_mvjrqa._engine.tiles.layout import batch_layout
-from xr_mvjrqa._engine.tiles.tiles import counted, rectangle
+from xr_mvjrqa._engine.tiles.integers import aligned_array
+from xr_mvjrqa._engine.tiles.layout import batch_layout, counted, rectangle
 from xr_mvjrqa._kernels.bins import (
     BIN,
     N_BINS,

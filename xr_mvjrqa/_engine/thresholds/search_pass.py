@@ -7,12 +7,10 @@ import numpy as np
 from xr_mvjrqa._engine.runner import Portion, add_up
 from xr_mvjrqa._engine.states.states import States
 from xr_mvjrqa._engine.tiles.integers import Integers
-from xr_mvjrqa._engine.tiles.layout import Layout
-from xr_mvjrqa._engine.tiles.overlap import add_plane_overlaps
-from xr_mvjrqa._engine.tiles.tiles import counted, portion_tiles
-from xr_mvjrqa._engine.tiles.walk import enter, mark, new_tally
+from xr_mvjrqa._engine.tiles.layout import Layout, counted, portion_tiles
+from xr_mvjrqa._engine.tiles.walk import add_plane_overlaps, enter, mark, new_tally
 from xr_mvjrqa._kernels.lanes import LANES
-from xr_mvjrqa._kernels.tally import COUNT, FILL, START, STRIDE, Tally
+from xr_mvjrqa._kernels.walk import COUNT, FILL, START, STRIDE, Tally
 
 
 class Request(NamedTuple):

@@ -18,18 +18,33 @@ outlier whose estimate is at most (c − 2r)² / u − 2 is within it. The walk 
 float64. A small margin on r covers the rounding of the float64 arithmetic itself.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from xr_mvjrqa._engine.states.states import States
 from xr_mvjrqa._engine.threads import in_pieces
-from xr_mvjrqa._engine.tiles.aligned import aligned_array
 from xr_mvjrqa._kernels.distance import SQUARES
 from xr_mvjrqa._kernels.integer_lanes import LINE
-from xr_mvjrqa._kernels.integer_walk import DEPTH, Rounded
+from xr_mvjrqa._kernels.integer_walk import (
+    DEPTH,
+    LARGEST_COORDINATE,
+    LONGEST_STRETCH,
+    Rounded,
+    round_states,
+)
 from xr_mvjrqa._kernels.lanes import LANES, has_cpu_feature
-from xr_mvjrqa._kernels.shortening import LARGEST_COORDINATE, LONGEST_STRETCH, round_states
+
+
+def aligned_array(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    """Like `numpy.empty`."""
+    size, item = math.prod(shape), np.dtype(dtype).itemsize
+    spare = np.empty(size + 64 // item, dtype)
+    start = -spare.__array_interface__["data"][0] % 64 // item
+    return spare[start : start + size].reshape(shape)
+
 
 # Elsewhere, 16-bit products are not known to be faster than BLAS.
 FAST_ON_THIS_CPU = has_cpu_feature("avx2")

@@ -1,16 +1,23 @@
-"""Places states in leaves of 64: in their own order, sorted in space, or on the time axis."""
+"""Places states in leaves of 64, and deals the tiles between leaves among portions."""
 
+import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from xr_mvjrqa._engine.runner import Portion
 from xr_mvjrqa._engine.states.states import States
-from xr_mvjrqa._engine.tiles.aligned import aligned_array
-from xr_mvjrqa._engine.tiles.components import Components, principal_components
-from xr_mvjrqa._engine.tiles.features import DIRECT_WIDTH, Features, make_features
-from xr_mvjrqa._engine.tiles.integers import Integers, make_integers
+from xr_mvjrqa._engine.tiles.features import (
+    DIRECT_WIDTH,
+    Components,
+    Features,
+    make_features,
+    principal_components,
+)
+from xr_mvjrqa._engine.tiles.integers import Integers, aligned_array, make_integers
 from xr_mvjrqa._kernels.lanes import LANES
-from xr_mvjrqa._kernels.ordering import kd_order
+from xr_mvjrqa._kernels.tiles import counted_pairs, kd_order, near_tiles
 
 # With fewer coordinates than this, rounding the states costs more than it saves.
 INTEGER_WIDTH = 3
@@ -100,3 +107,106 @@ def placed_layouts(states: States, order: np.ndarray) -> list[Layout]:
     times = np.where(blank, np.nan, np.take_along_axis(states.valid_times.times, order, axis=1))
     leaves = _leaves(states.values[np.arange(len(order))[:, None], order])
     return [Layout(states, times, leaves, np.empty((2, 0, 0)), np.empty(0, np.int64), None)]
+
+
+# Leaves along the side of one block of inner products: 512 × 512 pairs.
+BLOCK = 8
+# A batch has this many tiles for each plane of bits: 2 MiB.
+_BATCH = 4096
+_LISTED_AT_ONCE = 2**19
+
+
+def _with_margin(reach: float) -> float:
+    return reach * (1 + 1e-9)
+
+
+def tiles_of_rows(layout: Layout, row_leaves: np.ndarray, reach: float) -> np.ndarray:
+    """The (row leaf, column leaf) of every tile that may hold a key up to ``reach``."""
+    tiles = np.empty((int((layout.n_leaves - row_leaves).sum()) + 1, 2), np.int64)
+    mismatch, norm = layout.states.mismatch, layout.states.norm
+    reach = _with_margin(reach)
+    return tiles[
+        : near_tiles(layout.boxes, mismatch, norm, reach, row_leaves, layout.n_leaves, tiles)
+    ]
+
+
+def rectangle(rows: range, columns: range) -> np.ndarray:
+    """The upper triangle's tiles within some rows and columns of leaves."""
+    tiles: np.ndarray = np.empty((len(rows), len(columns), 2), np.int64)
+    tiles[..., 0] = np.arange(rows.start, rows.stop)[:, None]
+    tiles[..., 1] = np.arange(columns.start, columns.stop)
+    tiles = tiles.reshape(-1, 2)
+    return tiles if rows.stop <= columns.start + 1 else tiles[tiles[:, 0] <= tiles[:, 1]]
+
+
+def _side(n_leaves: int, portion: Portion) -> int:
+    return BLOCK if n_leaves**2 >= 4 * portion.total * BLOCK**2 else BLOCK // 2
+
+
+def _blocks(n_leaves: int, portion: Portion) -> Iterator[np.ndarray]:
+    """A portion's square blocks of tiles."""
+    side = _side(n_leaves, portion)
+    n = -(-n_leaves // side)
+    dealt = 0
+    # Those on the diagonal cost half, so they are dealt last.
+    for offset in reversed(range(n)):
+        for i in range((portion.number - dealt) % portion.total, n - offset, portion.total):
+            j = i + offset
+            yield rectangle(
+                range(i * side, min((i + 1) * side, n_leaves)),
+                range(j * side, min((j + 1) * side, n_leaves)),
+            )
+        dealt += n - offset
+
+
+def block_batches(n_leaves: int, portion: Portion, planes: int) -> Iterator[np.ndarray]:
+    """All of a portion's tiles, in batches of whole blocks."""
+    if portion.total == 1 and n_leaves <= 2 * BLOCK:
+        yield rectangle(range(n_leaves), range(n_leaves))
+        return
+    mine = _blocks(n_leaves, portion)
+    # Small blocks go singly, or neighbours would be multiplied as one large block.
+    whole = _side(n_leaves, portion) == BLOCK
+    at_once = max(_BATCH // 4 // planes // BLOCK**2, 1) if whole else 1
+    while batch := list(itertools.islice(mine, at_once)):
+        yield np.concatenate(batch)
+
+
+def portion_tiles(
+    layout: Layout, reach: float, portion: Portion, planes: int = 1
+) -> Iterator[np.ndarray]:
+    """Batches of the portion's tiles that may hold a key up to ``reach``."""
+    if isinstance(layout.features, Features) and not layout.boxes.size:
+        yield from block_batches(layout.n_leaves, portion, planes)
+        return
+    # Rows go out in whole blocks, in case a second system multiplies the same tiles.
+    leaves = np.arange(layout.n_leaves)
+    together = BLOCK if layout.n_leaves >= 4 * BLOCK * portion.total else 1
+    # Later rows are shorter, so the deal runs back and forth.
+    turn = leaves // together % (2 * portion.total)
+    rows = leaves[np.minimum(turn, 2 * portion.total - 1 - turn) == portion.number]
+    at_once = BLOCK * max(_LISTED_AT_ONCE // BLOCK // layout.n_leaves, 1)
+    size = max(_BATCH // planes, BLOCK**2)
+    for start in range(0, rows.size, at_once):
+        tiles = tiles_of_rows(layout, rows[start : start + at_once], reach)
+        for first in range(0, len(tiles), size):
+            yield tiles[first : first + size]
+
+
+def counted(layout: Layout, tiles: np.ndarray, reach: float = np.inf) -> np.ndarray:
+    """The (recording, tile, row) bits of the counted pairs, less some that are beyond reach."""
+    states, mask = layout.states, np.empty((len(layout.times), len(tiles), LANES), np.uint64)
+    geometry = layout.leaves, layout.boxes, states.mismatch, states.norm, _with_margin(reach)
+    window = states.valid_times.theiler, states.valid_times.first_column
+    counted_pairs(*geometry, layout.times, *window, tiles, mask)
+    return mask
+
+
+def counted_among(
+    times: np.ndarray, theiler: int, first_column: int, tiles: np.ndarray
+) -> np.ndarray:
+    """The bits of the counted pairs among any (recording, slot) times, with NaN for a blank."""
+    mask = np.empty((len(times), len(tiles), LANES), np.uint64)
+    no_geometry = np.empty((0, 0, 0, 0)), np.empty((2, 0, 0)), np.empty(0), 0, np.inf
+    counted_pairs(*no_geometry, times, theiler, first_column, tiles, mask)
+    return mask

@@ -1,19 +1,17 @@
-"""Runs the tile walk on a layout: by differences, or by products of floats or of integers."""
+"""Runs the tile walk on a layout, to mark recurrences or to count joint ones."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from xr_mvjrqa._engine.tiles.aligned import aligned_array
-from xr_mvjrqa._engine.tiles.blas import one_blas_thread
-from xr_mvjrqa._engine.tiles.integers import Integers
-from xr_mvjrqa._engine.tiles.layout import Layout
-from xr_mvjrqa._engine.tiles.tiles import BLOCK
+from xr_mvjrqa._engine.blas import one_blas_thread
+from xr_mvjrqa._engine.tiles.integers import Integers, aligned_array
+from xr_mvjrqa._engine.tiles.layout import BLOCK, Layout, counted
+from xr_mvjrqa._kernels.bits import add_overlaps
 from xr_mvjrqa._kernels.integer_walk import ROWS, Scratch, walk_rounded_tiles
 from xr_mvjrqa._kernels.lanes import LANES
-from xr_mvjrqa._kernels.tally import ROOM, START, STRIDE, Tally
-from xr_mvjrqa._kernels.walk import Products, walk_tiles
+from xr_mvjrqa._kernels.walk import ROOM, START, STRIDE, Products, Tally, walk_tiles
 
 _NO_FLOATS = np.empty(0)
 _NO_BITS = np.empty((0, 0, 0, 0), np.uint64)
@@ -105,3 +103,42 @@ def enter(
 ) -> None:
     """Enter the pairs in ``mask`` in the tally; cutoffs must rise."""
     _walk(layout, tiles, mask, cutoffs, _NO_BITS, tally, exact)
+
+
+def add_plane_overlaps(
+    left: np.ndarray, right: np.ndarray, pairs: np.ndarray, totals: np.ndarray
+) -> None:
+    """Add to (recording, ...) ``totals`` the bits that each pair of planes shares."""
+    n = len(totals)
+    left, right = left.reshape(n, left.shape[1], -1), right.reshape(n, right.shape[1], -1)
+    add_overlaps(left, right, np.ascontiguousarray(pairs), totals.reshape(n, -1))
+
+
+def plane_overlaps(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Of (recording, rate, plane, tile, row) bits, those that every two planes of a rate share."""
+    totals = np.zeros((*left.shape[:3], right.shape[2]), np.int64)
+    flat = totals.reshape(-1, *totals.shape[2:])
+    left, right = (bits.reshape(len(flat), bits.shape[2], -1) for bits in (left, right))
+    add_plane_overlaps(left, right, np.argwhere(np.ones(flat.shape[1:], bool)), flat)
+    return totals
+
+
+def planes_that_meet(n_rates: int, n_planes: int) -> np.ndarray:
+    """The planes that meet within each rate, in the order (rate, left plane, right plane)."""
+    rate, left, right = np.indices((n_rates, n_planes, n_planes)).reshape(3, -1)
+    return np.column_stack([rate * n_planes + left, rate * n_planes + right])
+
+
+def add_joint_counts(
+    layouts: tuple[Layout, Layout],
+    cutoffs: tuple[np.ndarray, np.ndarray],
+    tiles: np.ndarray,
+    totals: np.ndarray,
+) -> None:
+    """Add the tiles' unordered pairs to (recording, rate, plane, plane) ``totals``."""
+    first = mark(layouts[0], tiles, counted(layouts[0], tiles, cutoffs[0].max()), cutoffs[0])
+    # The second system matters only where the first recurs.
+    second = mark(
+        layouts[1], tiles, first[np.arange(len(first)), cutoffs[0].argmax(axis=1)], cutoffs[1]
+    )
+    add_plane_overlaps(first, second, planes_that_meet(*totals.shape[1:3]), totals)

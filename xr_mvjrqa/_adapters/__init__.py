@@ -1,1 +1,0 @@
-"""Brings data from other clocks and libraries into the form that the analyses take."""

@@ -1,1 +1,0 @@
-"""Puts systems with different time stamps on one axis."""

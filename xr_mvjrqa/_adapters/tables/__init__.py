@@ -1,1 +1,0 @@
-"""The parts of `from_dataframe`."""

@@ -1,0 +1,347 @@
+"""Which samples belong to each stamp of the common axis."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from xr_mvjrqa._alignment.periods import (
+    NO_PERIOD,
+    Months,
+    Season,
+    Spans,
+    fitted,
+    microseconds,
+    parse_periods,
+    parse_season,
+    require_one_zone,
+)
+from xr_mvjrqa._alignment.time_axis import Bounds, TimeAxis, float_rounding, slack, stamps_of
+from xr_mvjrqa._base.warn import warn
+from xr_mvjrqa._stamps.reading import NUMBERS, Stamps
+
+
+@dataclass(frozen=True)
+class Runs:
+    """The positions of the first stamp's samples, then the second's; and how many each has."""
+
+    samples: np.ndarray
+    counts: np.ndarray
+
+    @classmethod
+    def between(cls, first: np.ndarray, stop: np.ndarray) -> "Runs":
+        """Each run from ``first`` up to ``stop``. They may overlap."""
+        counts = np.maximum(stop - first, 0)
+        offsets = first + counts - np.cumsum(counts)
+        return cls(np.repeat(offsets, counts) + np.arange(counts.sum()), counts)
+
+    @classmethod
+    def of(cls, bins: np.ndarray, size: int) -> "Runs":
+        """From the stamp of each sample, or -1 for none."""
+        samples = np.flatnonzero(bins >= 0)
+        return cls(samples, np.bincount(bins[samples], minlength=size))
+
+    def where(self, wanted: np.ndarray) -> "Runs":
+        return Runs(self.samples[np.repeat(wanted, self.counts)], self.counts[wanted])
+
+
+_ROUNDED = 0.03  # of a step: what writing stamps with a few decimals does to it
+
+
+def same_step(a: TimeAxis, b: TimeAxis) -> bool:
+    """Months differ in length, and rounding makes equal steps differ."""
+    if (a.period is not None and a.period == b.period) or abs(a.step - b.step) <= 1e-4 * a.step:
+        return True
+    if abs(a.step - b.step) > _ROUNDED * a.step:
+        return False
+    fewest = min(a.stamps.ticks.size, b.stamps.ticks.size)
+    return abs(_mean_step(a) - _mean_step(b)) * fewest <= 2 * _ROUNDED * a.step
+
+
+def by_nearness(kept: TimeAxis, other: TimeAxis) -> tuple[Runs, np.ndarray]:
+    """The other's samples for each kept stamp, and which stamps are in the overlap."""
+    a, b = kept.centres, other.centres
+    if a.kind != b.kind:
+        require_one_zone(a, b, (kept.name, other.name))
+        raise ValueError(
+            f"The calendars differ: {kept.name} has {a.kind} and {other.name} has {b.kind}. Pass "
+            "freq='D' to match them by date, or freq='MS' by month."
+        )
+    centres, samples = a.since(a.start), b.since(a.start)
+    reach, own_reach = kept.step / 2, other.step / 2
+    if same_step(kept, other):
+        samples = samples - _steady_offset(kept, other, centres, samples)
+    # A sample halfway between two stamps goes to the later, however its stamp was rounded.
+    samples = samples + min(slack(b, other.step) + float_rounding(a), own_reach / 2)
+    nearest = _nearest(centres, samples)
+    # Between stamps without a hole, rounding must not leave a sample to neither.
+    joined = np.diff(centres) <= kept.step * (1 + _ROUNDED) + float_rounding(a)
+    offset = samples - centres[nearest]
+    covered = np.r_[False, joined, False][nearest + (offset >= 0)]
+    near = covered | ((offset >= -reach) & (offset < reach))
+    inside = (centres > samples[0] - own_reach) & (centres <= samples[-1] + own_reach)
+    return Runs.of(np.where(near, nearest, -1), centres.size), inside
+
+
+def _nearest(centres: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    return np.searchsorted((centres[:-1] + centres[1:]) / 2, samples, side="right")
+
+
+def _mean_step(line: TimeAxis) -> float:
+    steps = np.diff(line.centres.since(line.centres.start))
+    return float(steps[steps < 1.5 * line.step].mean())
+
+
+def _steady_offset(
+    kept: TimeAxis, other: TimeAxis, centres: np.ndarray, samples: np.ndarray
+) -> float:
+    """The offset of equal clocks that are about half a step apart, where jitter would decide."""
+    step = (_mean_step(kept) + _mean_step(other)) / 2
+    offsets = (samples - centres[_nearest(centres, samples)]) / step
+    offsets = offsets[np.abs(offsets) < 0.75]
+    if not offsets.size:
+        return 0.0
+    mean = np.exp(2j * np.pi * offsets).mean()
+    offset = float(np.angle(mean)) / (2 * np.pi)
+    if abs(mean) < 0.9 or abs(offset) < 0.35:
+        return 0.0
+    if abs(offset) < 0.495:
+        return offset * step
+    # Stamps on whole steps usually start their period, and the others are its middle.
+    early, late = sorted((kept, other), key=lambda c: (_off_grid(c, step), c.centres.start))
+    warn(
+        f"The stamps of {kept.name} and {other.name} are half a step apart, so each has two "
+        f"nearest neighbours. Each stamp of {early.name} is paired with the next of {late.name}, "
+        "as the start of a period with its middle. To settle the pairing yourself, shift one "
+        "with .assign_coords."
+    )
+    return step / 2 if early is kept else -step / 2
+
+
+def _off_grid(line: TimeAxis, step: float) -> float:
+    """How far the stamps are from whole multiples of the step, to the nearest quarter step."""
+    whole = round(step) if step >= 1 else 1 / round(1 / step)
+    phase = float(line.centres.start) / (whole if abs(whole - step) < 1e-3 * step else step)
+    return round(4 * abs(phase - round(phase))) / 4
+
+
+_DAY = 86_400
+
+
+def coarsest(lines: Sequence[TimeAxis]) -> TimeAxis:
+    """Among equal steps, that with the widest bounds, or else the first."""
+    longest = max(lines, key=lambda line: line.step)
+    tied = [line for line in lines if same_step(longest, line)]
+    widths = [line.bounds.width if line.bounds else 0.0 for line in tied]
+    return next(line for line, w in zip(tied, widths, strict=True) if w >= 0.9 * max(widths))
+
+
+def onto_coarsest(lines: Sequence[TimeAxis]) -> tuple[list[Runs], int]:
+    """Each system's runs, and which system's stamps label the axis."""
+    lead = coarsest(lines)
+    size = lead.stamps.ticks.size
+    own = Runs(np.arange(size), np.ones(size, int)), np.ones(size, bool)
+    matched = [own if line is lead else _match(lead, line) for line in lines]
+    inside = np.logical_and.reduce([overlap for _, overlap in matched])
+    runs = [found.where(inside) for found, _ in matched]
+    if same_step(lead, lines[0]) and (runs[0].counts == 1).all():
+        return runs, 0
+    return runs, next(at for at, line in enumerate(lines) if line is lead)
+
+
+def _match(lead: TimeAxis, other: TimeAxis) -> tuple[Runs, np.ndarray]:
+    if lead.bounds is None:
+        return _by_period(lead, other, lead.period) if lead.period else by_nearness(lead, other)
+    runs, inside = by_bounds(lead, lead.bounds, other)
+    if other.bounds is None and other.period is not None and same_step(lead, other):
+        # The last day of a year names that year, and not the winter in which it falls.
+        year_ends = other.on_month_ends() and other.moments.labels[0].month == 12
+        if not runs.counts.any() or (other.yearly and year_ends):
+            runs, inside = _by_period(lead, other, other.period)
+            if other.yearly and lead.bounds.width < 0.75 * lead.step:
+                warn(
+                    f"The bounds of {lead.name} span a season, and the yearly stamps of "
+                    f"{other.name} do not say which. Each season meets the calendar year of its "
+                    f"middle. To settle that yourself, move the stamps of {other.name} into their "
+                    "seasons with .assign_coords."
+                )
+    return runs, inside
+
+
+def _by_period(lead: TimeAxis, other: TimeAxis, period: Months) -> tuple[Runs, np.ndarray]:
+    require_one_zone(lead.stamps, other.stamps, (lead.name, other.name))
+    centres, samples = period.numbers(lead.moments), period.numbers(other.moments)
+    inside = (centres >= samples[0]) & (centres <= samples[-1])
+    first, stop = np.searchsorted(samples, centres), np.searchsorted(samples, centres, "right")
+    return Runs.between(first, stop), inside
+
+
+def by_bounds(lead: TimeAxis, bounds: Bounds, other: TimeAxis) -> tuple[Runs, np.ndarray]:
+    """The other's samples within each span, and which spans are in the overlap."""
+    same_calendar = lead.stamps.kind == other.stamps.kind
+    if not same_calendar:
+        require_one_zone(lead.stamps, other.stamps, (lead.name, other.name))
+
+    def place(stamps: Stamps, end: bool = False) -> np.ndarray:
+        if same_calendar:
+            return stamps.since(bounds.lower.start)
+        return _by_date(stamps, end and bounds.width < 27 * _DAY)
+
+    lower, upper, samples = place(bounds.lower), place(bounds.upper, True), place(other.moments)
+    # Seconds as floats must not put a stamp that is on an edge before it.
+    samples = samples + 8 * np.spacing(max(np.abs(samples).max(), upper[-1]))
+    if other.bounds is not None and other.bounds.width > 1.5 * other.step:
+        # Running means have done part of the averaging already.
+        spare = (min(other.bounds.width, bounds.width) - other.step) / 2
+        lower, upper = lower + max(spare, 0), upper - max(spare, 0)
+    runs = Runs.between(np.searchsorted(samples, lower), np.searchsorted(samples, upper))
+    if other.bounds is not None and (
+        same_step(lead, other) or other.bounds.width > bounds.width / 2.5
+    ):
+        spans = np.repeat(np.arange(lower.size), runs.counts)
+        starts, ends = place(other.bounds.lower), place(other.bounds.upper, True)
+        last = np.cumsum(runs.counts)[runs.counts > 0] - 1
+        first = last - runs.counts[runs.counts > 0] + 1
+        apart = np.abs(starts[runs.samples[first]] - place(bounds.lower)[spans[first]])
+        apart += np.abs(ends[runs.samples[last]] - place(bounds.upper, True)[spans[last]])
+        if apart.size and np.median(apart) > bounds.width / 4:
+            warn(
+                f"By their bounds, the values of {lead.name} and {other.name} stand for different "
+                f"spans of time. Each of {other.name} goes to the span that holds its middle."
+            )
+    return runs, (upper > samples[0]) & (lower <= samples[-1])
+
+
+def _by_date(stamps: Stamps, end: bool) -> np.ndarray:
+    """Seconds on an axis on which every month has 31 days, so that any calendars compare."""
+    if end:
+        # 28 February ends before a 29th that only the other calendar has.
+        before = stamps_of(stamps.labels - datetime.timedelta(seconds=1))
+        return _by_date(before, False) + 1
+    days = Months(1).numbers(stamps) * 31 + np.asarray(stamps.labels.day)
+    return days * float(_DAY) + microseconds(stamps, _DAY * 10**6) % (_DAY * 10**6) / 1e6
+
+
+_MONTH = Months(1).seconds
+
+
+def onto_periods(
+    lines: Sequence[TimeAxis], freq: str | None, months: Sequence[int] | None
+) -> tuple[list[Runs], pd.Index]:
+    """Each system's runs, and the start of each period in the calendar of the first."""
+    x = lines[0]
+    asked = f"freq={freq!r}" if months is None else f"months={months!r}"
+    if x.stamps.kind == NUMBERS:
+        raise ValueError(
+            f"{asked} needs dates or durations, but the stamps are plain numbers. Leave it "
+            "out, or convert them with pandas.to_timedelta."
+        )
+    for line in lines[1:]:
+        require_one_zone(x.stamps, line.stamps, (x.name, line.name))
+    periods: Months | Spans | Season
+    if months is not None:
+        periods = season = parse_season(months, x.stamps)
+        length = season.count * _MONTH
+        numbers = [_seasons(line, season, asked) for line in lines]
+    else:
+        assert freq is not None
+        periods = _placed(lines, freq)
+        length = periods.seconds
+        for line in lines:
+            _require_finer(line, length, asked)
+        numbers = [periods.numbers(line.moments) for line in lines]
+    _follow_bounds(lines, numbers, length, asked)
+    known = [own[own != NO_PERIOD] for own in numbers]
+    first, last = 0, -1
+    if all(own.size for own in known):
+        first, last = max(own[0] for own in known), min(own[-1] for own in known)
+    wanted = np.arange(first, last + 1)
+    bins = [np.where((own >= first) & (own <= last), own - first, -1) for own in numbers]
+    return [Runs.of(own, wanted.size) for own in bins], periods.starts(wanted, x.stamps)
+
+
+def _require_finer(line: TimeAxis, length: float, asked: str) -> None:
+    if line.step > 1.5 * length:
+        raise ValueError(
+            f"{asked} is finer than {line.name}, whose step is {line.stamps.span(line.step)}, and "
+            "nothing is interpolated. Choose a longer period, or leave it out."
+        )
+
+
+def _placed(lines: Sequence[TimeAxis], freq: str) -> Months | Spans:
+    """Periods that start where those of the coarsest system do, or as resample starts on x."""
+    periods = parse_periods(freq, lines[0].moments)
+
+    def own(line: TimeAxis) -> Months | Spans:
+        if line.bounds is not None:
+            return fitted(periods, freq, line.bounds.lower, line.step)
+        exact = isinstance(periods, Spans) and periods.seconds % 86_400
+        return fitted(periods, freq, line.stamps if exact else line.moments, line.step)
+
+    lead = coarsest(lines)
+    placed = own(lead)
+    for line in lines:
+        if line is not lead and same_step(lead, line) and line.step > 0.9 * placed.seconds:
+            edges = [
+                p.starts(p.numbers(line.moments)[-1:], lines[0].stamps) for p in (placed, own(line))
+            ]
+            apart = stamps_of(edges[0]).start - stamps_of(edges[1]).start
+            if abs(apart) > 0.01 * placed.seconds:
+                warn(
+                    f"{lead.name} and {line.name} both have one value for each {freq!r}, but "
+                    f"their periods start at different times. Those of {lead.name} are used, so "
+                    f"{line.name} is shifted. Average both from finer data if you can."
+                )
+    return placed
+
+
+def _seasons(line: TimeAxis, season: Season, asked: str) -> np.ndarray:
+    """The season of each sample. A yearly value without bounds is taken as that season's mean."""
+    numbers = season.numbers(line.moments)
+    if not line.yearly:
+        _require_finer(line, season.count * _MONTH, asked)
+        return numbers
+    if line.bounds is not None:
+        if abs(line.bounds.width - season.count * _MONTH) > _MONTH / 2:
+            warn(
+                f"By its bounds, a value of {line.name} spans {line.stamps.span(line.bounds.width)}"
+                f", which {asked} does not. Leave months out to follow the bounds."
+            )
+        return numbers
+    labels, crosses = line.moments.labels, season.first + season.count > 12
+    year_ends = line.on_month_ends() and labels[0].month == 12
+    if (numbers != NO_PERIOD).all() and not (crosses and year_ends):
+        return numbers
+    if crosses:
+        warn(
+            f"The yearly stamps of {line.name}, such as {labels[0]}, do not say which season of "
+            f"{asked} they mean. Each is taken as the one that ends in its year. To settle that "
+            "yourself, move them into their seasons with .assign_coords."
+        )
+    return np.asarray(labels.year, np.int64) - crosses
+
+
+def _follow_bounds(
+    lines: Sequence[TimeAxis], numbers: list[np.ndarray], length: float, asked: str
+) -> None:
+    """Where the coarsest values span other times than the periods, finer samples go with them."""
+    lead = coarsest(lines)
+    if lead.bounds is None:
+        return
+    width = lead.bounds.width
+    if width > 1.5 * length:
+        warn(
+            f"By its bounds, a value of {lead.name} spans {lead.stamps.span(width)}, which is "
+            f"longer than {asked}. Leave that out to follow the bounds."
+        )
+    if width > 1.1 * lead.step or 0.9 * lead.step < width < length / 2:
+        return
+    own = next(found for found, line in zip(numbers, lines, strict=True) if line is lead)
+    for line, found in zip(lines, numbers, strict=True):
+        if line is lead or (line.bounds is None and same_step(lead, line)):
+            continue
+        runs, _ = by_bounds(lead, lead.bounds, line)
+        found[:] = NO_PERIOD
+        found[runs.samples] = np.repeat(own, runs.counts)

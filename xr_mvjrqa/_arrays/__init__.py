@@ -1,1 +1,0 @@
-"""Reads what users' arrays hold, for the analyses and the adapters alike."""

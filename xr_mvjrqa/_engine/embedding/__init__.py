@@ -1,1 +1,0 @@
-"""The criteria that suggest a delay and an embedding dimension."""

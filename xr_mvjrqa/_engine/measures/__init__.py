@@ -1,1 +1,0 @@
-"""What is read from thresholded recurrence matrices: lines, pictures and surrogates."""

@@ -1,0 +1,178 @@
+"""The recurrence rate of each diagonal, and its trend."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xr_mvjrqa._engine.matrices import Matrices, Placed
+from xr_mvjrqa._engine.outputs import Arrays, Axis, Output, Outputs
+from xr_mvjrqa._engine.ratios import ratio
+from xr_mvjrqa._engine.runner import Portion, Runner, add_up
+from xr_mvjrqa._engine.structure.timeline import count_matrices
+from xr_mvjrqa._engine.tiles.layout import BLOCK, rectangle
+from xr_mvjrqa._kernels.bits import count_by_lag_and_time
+from xr_mvjrqa._kernels.lanes import LANES
+
+# The outermost diagonals are too short to count in the trend.
+BORDER = 10
+_COLUMNS_AT_ONCE = 16 * BLOCK
+
+
+class _Diagonals(NamedTuple):
+    matrices: Matrices
+    systems: list[Placed]
+    lags: range  # between slots; for cross recurrence, ``first_column`` more than the separation
+
+
+def _diagonals(matrices: Matrices, order: np.ndarray, lags: range) -> _Diagonals:
+    systems = [matrices.placed(k, order) for k in range(len(matrices.systems))]
+    return _Diagonals(matrices, systems, range(max(lags.start, 0), min(lags.stop, order.shape[1])))
+
+
+def _tiles(diagonals: _Diagonals, portion: Portion) -> Iterator[np.ndarray]:
+    """Batches of a portion's tiles that the diagonals cross."""
+    n_leaves = diagonals.systems[0].layouts[0].n_leaves
+    n_rows = diagonals.matrices.valid_times.first_column // LANES or n_leaves
+    nearest, furthest = diagonals.lags.start // LANES, diagonals.lags.stop // LANES + 1
+    for top in range(portion.number * BLOCK, n_rows, portion.total * BLOCK):
+        rows, stop = range(top, min(top + BLOCK, n_rows)), min(top + BLOCK + furthest, n_leaves)
+        for left in range(top + nearest, stop, _COLUMNS_AT_ONCE):
+            tiles = rectangle(rows, range(left, min(left + _COLUMNS_AT_ONCE, stop)))
+            apart = tiles[:, 1] - tiles[:, 0]
+            yield tiles[(apart >= nearest) & (apart <= furthest)]
+
+
+def _with_joint(planes: list[np.ndarray], combine: np.ufunc) -> list[np.ndarray]:
+    """Each system's (recording, rate, plane, ...) values, and those of all pairs of planes."""
+    if len(planes) == 1:
+        return planes
+    joint = combine(planes[0][:, :, :, None], planes[1][:, :, None])
+    return [*planes, joint.reshape(*joint.shape[:2], -1, *joint.shape[4:])]
+
+
+def _count(diagonals: _Diagonals | None, portion: Portion) -> np.ndarray | None:
+    """On (recording, row, lag): the counted pairs, then each matrix's (rate, plane) points."""
+    if diagonals is None:
+        return None
+    total, first, words = None, diagonals.systems[0], np.empty(LANES, np.uint64)
+    for tiles in filter(len, _tiles(diagonals, portion)):
+        planes = _with_joint([placed.planes(tiles) for placed in diagonals.systems], np.bitwise_and)
+        rows = [first.repeats.spread(first.counted(tiles)), *planes]
+        bits = np.concatenate([a.reshape(len(a), -1, len(tiles), LANES) for a in rows], axis=1)
+        if total is None:
+            total = np.zeros((*bits.shape[:2], first.layouts[0].n_leaves * LANES), np.int32)
+        flat = total.reshape(-1, total.shape[2])
+        count_by_lag_and_time(bits.reshape(len(flat), -1, LANES), tiles, flat, flat[:0], words)
+    return total
+
+
+def _points_and_pairs(diagonals: _Diagonals, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Weighted (recording, matrix, rate, lag) points, and the (recording, 1, 1, lag) pairs."""
+    matrices, pairs = diagonals.matrices, counts[:, None, :1].astype(float)
+    weights = _with_joint(list(matrices.weights), np.multiply)
+    parts = np.split(counts[:, 1:], np.cumsum([w[0].size for w in weights[:-1]], dtype=int), axis=1)
+    points = np.stack(
+        [
+            (p.reshape(*w.shape, -1) * w[..., None]).sum(axis=2)
+            for p, w in zip(parts, weights, strict=True)
+        ],
+        axis=1,
+    )
+    if matrices.valid_times.counts_self:
+        own = _with_joint(list(matrices.self_weights[..., None]), np.multiply)
+        points[..., 0], pairs[..., 0] = np.stack(own, axis=1)[..., 0], 1
+    return points, pairs
+
+
+class _DiagonalMeasure(ABC):
+    """A `Measure` made from the counts of the points and pairs on some diagonals."""
+
+    @abstractmethod
+    def diagonals(self, matrices: Matrices) -> _Diagonals: ...
+
+    @abstractmethod
+    def finish(self, matrices: Matrices, points: np.ndarray, pairs: np.ndarray) -> Arrays: ...
+
+    def take(self, runner: Runner, matrices: Any) -> Any:
+        diagonals = runner.call(self._place, matrices)
+        return runner.call(self._finish, diagonals, runner.fan(_count, add_up, diagonals))
+
+    def _place(self, matrices: Matrices | None) -> _Diagonals | None:
+        return None if matrices is None else self.diagonals(matrices)
+
+    def _finish(self, diagonals: _Diagonals | None, counts: np.ndarray) -> Arrays | None:
+        if diagonals is None:
+            return None
+        return self.finish(diagonals.matrices, *_points_and_pairs(diagonals, counts))
+
+
+@dataclass(frozen=True)
+class RateByLag(_DiagonalMeasure):
+    separations: range
+
+    def outputs(self, n_systems: int, n_rates: int) -> Outputs:
+        axes = {Axis.MATRIX: count_matrices(n_systems), Axis.RATE: n_rates}
+        return {"rate_by_lag": Output(axes | {Axis.SEPARATION: len(self.separations)})}
+
+    def passes(self) -> float:
+        return 1
+
+    def diagonals(self, matrices: Matrices) -> _Diagonals:
+        start = matrices.valid_times.first_column + self.separations.start
+        return _diagonals(matrices, matrices.by_time, range(start, start + len(self.separations)))
+
+    def finish(self, matrices: Matrices, points: np.ndarray, pairs: np.ndarray) -> Arrays:
+        rates = ratio(points, pairs)
+        lags = matrices.valid_times.first_column + np.array(self.separations)
+        exists = (lags >= 0) & (lags < rates.shape[-1])
+        return {"rate_by_lag": np.where(exists, rates[..., np.where(exists, lags, 0)], np.nan)}
+
+
+def _square(matrices: Matrices) -> tuple[np.ndarray, np.ndarray]:
+    """Each recording's first and last step of the largest square on the main diagonal."""
+    times, first_column = matrices.valid_times.times, matrices.valid_times.first_column
+    if not first_column:
+        return times[:, 0], times.max(axis=1)
+    rows, columns = np.where(times < first_column, times, -1), times - first_column
+    first = np.minimum(times[:, 0], columns.min(axis=1, where=columns >= 0, initial=first_column))
+    return first, np.minimum(rows.max(axis=1), columns.max(axis=1))
+
+
+@dataclass(frozen=True)
+class Trend(_DiagonalMeasure):
+    """The change in the diagonals' rate over 1,000 lags, as RecurrenceAnalysis.jl has it."""
+
+    theiler: int
+
+    def outputs(self, n_systems: int, n_rates: int) -> Outputs:
+        return {"trend": Output({Axis.MATRIX: count_matrices(n_systems), Axis.RATE: n_rates})}
+
+    def passes(self) -> float:
+        return 5
+
+    def diagonals(self, matrices: Matrices) -> _Diagonals:
+        slots = np.arange(matrices.by_time.shape[1])
+        first_column = matrices.valid_times.first_column
+        steps = np.where(slots < first_column, slots, slots - first_column)
+        order = np.where(steps <= _square(matrices)[1][:, None], matrices.by_time, -1)
+        return _diagonals(matrices, order, range(slots.size))
+
+    def finish(self, matrices: Matrices, points: np.ndarray, pairs: np.ndarray) -> Arrays:
+        if middle := matrices.valid_times.first_column:
+            size = min(middle, points.shape[-1] - middle)
+            points, pairs = (
+                a[..., middle:][..., :size] + a[..., middle::-1][..., :size]
+                for a in (points, pairs)
+            )
+        first, last = _square(matrices)
+        lags, n = np.arange(points.shape[-1]), (last - first + 1 - BORDER)[:, None, None, None]
+        used = (pairs > 0) & (lags >= self.theiler) & (lags < n)
+        rates, n_used = np.where(used, ratio(points, pairs), 0), used.sum(axis=-1, keepdims=True)
+        # Half a lag off centre, which gives that package's published values.
+        distance = (lags + 1 - (self.theiler + n) / 2) * used
+        deviation = rates - ratio(rates.sum(axis=-1, keepdims=True), n_used)
+        slope = ratio((distance * deviation).sum(axis=-1), (distance**2).sum(axis=-1))
+        return {"trend": np.where(n_used[..., 0] > 1, 1000 * slope, np.nan)}

@@ -1,0 +1,104 @@
+"""Finds what can pass for coupling in a test: a few outstanding times, or a slow drift."""
+
+import numpy as np
+
+from xr_mvjrqa._engine.ratios import ratio
+from xr_mvjrqa._engine.states.states import States
+from xr_mvjrqa._engine.surrogates.profiles import Profiles
+
+# Finds the few times, if there are any, that carry a link's excess of joint recurrences.
+#
+# A state pinned at the centre of many channels is near all others. If both systems have one at the
+# same time, its row alone can hold more joint recurrences than the rest of the matrix.
+
+
+# How many of them are named.
+N_NAMED = 6
+# In both systems, a suspect's row sum is among the largest few, or far beyond the unusual ones.
+_FEW, _UNUSUAL, _FAR_BEYOND = 0.02, 0.15, 4
+# Suspects must add this many SDs of chance. Simulations set it, so that clean data seldom warn.
+_DEVIATIONS = 2.5
+
+
+def _among_largest(sizes: np.ndarray, n_states: np.ndarray) -> np.ndarray:
+    ranked, each = np.sort(sizes), np.arange(len(sizes))
+    few, usual = (
+        ranked[each, :, -1 - np.ceil(share * n_states).astype(int)] for share in (_FEW, _UNUSUAL)
+    )
+    return sizes > np.minimum(few, _FAR_BEYOND * usual)[..., None]
+
+
+def extreme_times(profiles: Profiles) -> np.ndarray:
+    """Whether each (system, recording, rate, time) has one of the largest row sums."""
+    n_states = profiles.matrices.valid_times.n_states
+    return np.stack(
+        [
+            repeats.spread(_among_largest(abs(sums[repeats.distinct]), n_states[repeats.distinct]))
+            for sums, repeats in zip(
+                profiles.row_sums, profiles.matrices.same_matrices, strict=True
+            )
+        ]
+    )
+
+
+def carrying_times(
+    profiles: Profiles, extreme: np.ndarray, a: int, b: int, excess: np.ndarray
+) -> np.ndarray:
+    """For each recording, how many times carry its (recording, rate) excess; then some, or -1."""
+    valid_times = profiles.matrices.valid_times
+    n, n_pairs = valid_times.n_states[:, None], valid_times.n_pairs[:, None]
+    of_a, of_b = profiles.row_sums[a], profiles.row_sums[b]
+    # Times that are far from all others in both are shared extremes, which true coupling has too.
+    suspect = extreme[a] & extreme[b] & (of_a > 0) & (of_b > 0)
+    factor = 2 / np.maximum(n - 2, 1)
+    shares = np.where(suspect, of_a * of_b, 0) * factor[..., None]
+
+    # Chance has two parts: pairs that meet, and ordinary row sums that do.
+    own = [(profiles.squares[k] - profiles.explained[k]).clip(0) for k in (a, b)]
+    rows = [np.where(suspect, 0, sums**2).sum(axis=-1) for sums in (of_a, of_b)]
+    spread = np.sqrt(2 * own[0] * own[1] / n_pairs + factor**2 * rows[0] * rows[1] / n)
+    # A handful of pairs is no artefact, however small chance is.
+    carried, least = shares.sum(axis=-1), np.maximum(_DEVIATIONS * spread, 10)
+    carried = np.where(
+        (carried > least) & (carried > excess / 2) & (excess > 0), carried / least, 0
+    )
+
+    found = np.full((len(n), 1 + N_NAMED), -1)
+    found[:, 0] = 0
+    for g in np.flatnonzero(carried.any(axis=1)):
+        worst = shares[g, carried[g].argmax()]
+        times = np.flatnonzero(worst >= worst.max() / 5)
+        named = np.sort(times[np.argsort(-worst[times], kind="stable")[:N_NAMED]])
+        found[g, : 1 + named.size] = times.size, *named
+    return found
+
+
+_STRETCHES, _SLOWEST, _COMPARED = 30, 2, 14
+_MOST_COORDINATES = 64
+_COSINES = np.cos(
+    np.outer(np.arange(1, _COMPARED + 1), np.arange(_STRETCHES) + 0.5) * np.pi / _STRETCHES
+)
+
+
+def _slow_over_fast(values: np.ndarray, borders: np.ndarray) -> np.ndarray:
+    """For (recording, slot, coordinate) values, and the (recording, stretch + 1) slots between."""
+    upto = np.zeros((len(values), 1 + values.shape[1], values.shape[2]))
+    values.cumsum(axis=1, out=upto[:, 1:])
+    sums = np.diff(upto[np.arange(len(values))[:, None], borders], axis=1)
+    power = ((_COSINES @ ratio(sums, np.diff(borders)[..., None])) ** 2).sum(axis=2)
+    return ratio(power[:, :_SLOWEST].mean(axis=1), power[:, _SLOWEST:].mean(axis=1))
+
+
+def drift(states: States) -> np.ndarray:
+    """For each recording, the power of the two slowest cosines over that of the next twelve.
+
+    It is about 1 for a stationary system with many cycles, and NaN for a very short one.
+    """
+    n, every = (
+        states.valid_times.n_states[:, None, None],
+        -(-states.mismatch.size // _MOST_COORDINATES),
+    )
+    values = states.values[..., ::every]
+    borders = np.arange(_STRETCHES + 1) * n[:, 0] // _STRETCHES
+    centred = values - values.sum(axis=1, keepdims=True) / n
+    return np.fmax(_slow_over_fast(centred, borders), _slow_over_fast(abs(centred), borders))

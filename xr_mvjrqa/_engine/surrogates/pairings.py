@@ -1,0 +1,285 @@
+"""Sums between every trial of one system and every trial of another, on their common time axis.
+
+Arrays end in (trial of the first, trial of the second), and sums run over ordered pairs.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xr_mvjrqa._engine.blas import one_blas_thread
+from xr_mvjrqa._engine.matrices import Matrices, Placed
+from xr_mvjrqa._engine.ratios import ratio
+from xr_mvjrqa._engine.runner import Portion, Runner, add_up
+from xr_mvjrqa._engine.surrogates.chance import norms, row_factor
+from xr_mvjrqa._engine.surrogates.profiles import Links, Profiles, find_profiles
+from xr_mvjrqa._engine.tiles.layout import block_batches
+from xr_mvjrqa._engine.tiles.walk import plane_overlaps
+from xr_mvjrqa._kernels.bits import fill_excess, mirror_tiles
+from xr_mvjrqa._kernels.lanes import LANES
+
+VALUES_AT_ONCE = 2**19
+
+
+class Trials(NamedTuple):
+    matrices: Matrices
+    systems: list[Placed]
+    valid: np.ndarray  # (trial, time)
+
+    @property
+    def n_leaves(self) -> int:
+        return self.valid.shape[1] // LANES
+
+
+def trials_on_time_axis(matrices: Matrices | None) -> Trials | None:
+    if matrices is None:
+        return None
+    systems = [matrices.placed(k, matrices.by_time) for k in range(len(matrices.systems))]
+    return Trials(matrices, systems, matrices.by_time >= 0)
+
+
+def _kinds(valid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct rows of (trial, time) flags, and which of them each trial has."""
+    # As single values, rows sort many times faster than with ``axis=0``.
+    rows = np.ascontiguousarray(valid).view(f"V{valid.shape[1]}")[:, 0]
+    _, firsts, which = np.unique(rows, return_index=True, return_inverse=True)
+    return valid[firsts], which
+
+
+def common_counts(
+    first: np.ndarray, second: np.ndarray, theiler: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The times, and the ordered pairs, counted in both of any two (trial, time) valid flags."""
+    (first, of_first), (second, of_second) = _kinds(first), _kinds(second)
+    times, pairs = np.empty((2, len(first), len(second)), np.int64)
+    for k, valid in enumerate(first):
+        both = valid & second
+        upto, window = both.cumsum(axis=1), max(theiler, 1)
+        times[k] = upto[:, -1]
+        pairs[k] = 2 * (both[:, window:] * upto[:, :-window]).sum(axis=1) + times[k] * (
+            theiler == 0
+        )
+    each = np.ix_(of_first, of_second)
+    return times[each], pairs[each]
+
+
+def _count_overlaps(trials: Trials | None, links: Links, portion: Portion) -> np.ndarray | None:
+    """Unordered pairs on (link, rate, trial × plane, trial × plane)."""
+    if trials is None:
+        return None
+    total, n_planes = None, len(trials.valid) * trials.systems[0].n_planes
+    for tiles in block_batches(trials.n_leaves, portion, n_planes):
+        planes = [placed.planes(tiles).swapaxes(0, 1) for placed in trials.systems]
+        planes = [bits.reshape(1, len(bits), -1, *bits.shape[3:]) for bits in planes]
+        counts = np.concatenate([plane_overlaps(planes[a], planes[b]) for a, b in links.joint])
+        total = counts if total is None else total + counts
+    return total
+
+
+def _weighted(matrices: Matrices, counts: np.ndarray, a: int, b: int) -> np.ndarray:
+    """Σ R · R on (rate, trial, trial), self-pairs aside, from one link's overlaps."""
+    weights = matrices.weights
+    n_trials, n_rates, n_planes = weights.shape[1:]
+    counts = counts.reshape(n_rates, n_trials, n_planes, n_trials, n_planes)
+    of_a, of_b = weights[a].T[..., None], weights[b].T[:, :, None]
+    planes = np.ndindex(n_planes, n_planes)
+    return 2 * add_up([of_a[p] * of_b[q] * counts[:, :, p, :, q] for p, q in planes])
+
+
+def _joint_rates(trials: Trials | None, links: Links, counts: np.ndarray) -> np.ndarray | None:
+    if trials is None:
+        return None
+    matrices, own = trials.matrices, trials.matrices.self_weights.swapaxes(1, 2)
+    times, pairs = common_counts(trials.valid, trials.valid, matrices.valid_times.theiler)
+    joint = [
+        _weighted(matrices, of_link, a, b) + times * own[a][..., None] * own[b][:, None]
+        for (a, b), of_link in zip(links.joint, counts, strict=True)
+    ]
+    return ratio(np.stack(joint), pairs)
+
+
+def paired_jrr(runner: Runner, matrices: Any, links: Links) -> Any:
+    """The steps that give each pairing's (link, rate, trial, trial) JRR, or None."""
+    trials = runner.call(trials_on_time_axis, matrices)
+    return runner.call(
+        _joint_rates, trials, links, runner.fan(_count_overlaps, add_up, trials, links)
+    )
+
+
+def rows_of_leaf(placed: Placed, leaf: int, n_leaves: int, first: int = 0) -> np.ndarray:
+    """The (trial, rate, plane, column leaf, row) bits of a leaf of rows, blank before ``first``."""
+    columns = np.arange(first, n_leaves)
+    bits = placed.planes(np.column_stack([np.full(columns.size, leaf), columns]))
+    if first:
+        bits = np.pad(bits, [(0, 0)] * 3 + [(first, 0), (0, 0)])
+    middle = bits[..., leaf, :].copy()
+    mirror_tiles(middle.reshape(-1, LANES), np.empty(LANES, np.uint64))
+    bits[..., leaf, :] = middle
+    return bits
+
+
+def _products_of_rows(trials: Trials, profiles: Profiles, leaf: int) -> np.ndarray:
+    """One leaf of rows' share of every ⟨x, y⟩, from the excess written out in full."""
+    valid, matrices = trials.valid, trials.matrices
+    kinds, kind = _kinds(valid)
+    n_trials, at_once = len(valid), max(VALUES_AT_ONCE // (len(valid) * LANES**2), 1)
+    with np.errstate(invalid="ignore"):
+        factor = np.nan_to_num(row_factor(valid.astype(float) @ valid.T))
+    bits = [rows_of_leaf(placed, leaf, trials.n_leaves) for placed in trials.systems]
+    found, weights = np.zeros((bits[0].shape[1], n_trials, n_trials)), matrices.weights
+    for rate, products in enumerate(found):
+        # Each trial's row sums over the times that each kind of partner has.
+        sums = np.zeros((2, n_trials * LANES, len(kinds)))
+        for first in range(0, trials.n_leaves, at_once):
+            columns = kinds[:, first * LANES : (first + at_once) * LANES].T.astype(float)
+            excess = np.empty((2, n_trials, LANES, len(columns)))
+            for k, out in enumerate(excess):
+                system = bits[k], weights[k], profiles.profiles[k]
+                fill_excess(*system, valid, rate, leaf, first, out)
+                sums[k] += out.reshape(-1, len(columns)) @ columns
+            products += excess[0].reshape(n_trials, -1) @ excess[1].reshape(n_trials, -1).T
+        of_x, of_y = sums.reshape(2, n_trials, LANES, -1)[..., kind]
+        products -= factor * np.einsum("aib,bia->ab", of_x, of_y)
+    return found
+
+
+def _same_gaps(trials: Trials) -> bool:
+    return bool((trials.valid == trials.valid[0]).all())
+
+
+def rounding_unit(trials: Trials) -> float:
+    """Sums are rounded to whole multiples of this, which add up the same in any order."""
+    return float(2.0 ** (np.frexp(trials.matrices.valid_times.n_pairs.max())[1] - 58))
+
+
+def _sum_portion(trials: Trials | None, profiles: Profiles, portion: Portion) -> np.ndarray | None:
+    if trials is None or _same_gaps(trials):
+        return _count_overlaps(trials, Links(joint=((0, 1),)), portion)
+    total = None
+    with one_blas_thread():
+        for leaf in range(portion.number, trials.n_leaves, portion.total):
+            whole = np.rint(
+                _products_of_rows(trials, profiles, leaf) / rounding_unit(trials)
+            ).astype(np.int64)
+            total = whole if total is None else total + whole
+    return total
+
+
+def _inner_products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Of any two trials' (trial, rate, time) values, on (rate, trial, trial)."""
+    with one_blas_thread():
+        return first.swapaxes(0, 1) @ second.transpose(1, 2, 0)
+
+
+def _correlations(
+    trials: Trials | None, profiles: Profiles, total: np.ndarray
+) -> np.ndarray | None:
+    if trials is None:
+        return None
+    times, pairs = common_counts(trials.valid, trials.valid, trials.matrices.valid_times.theiler)
+    if _same_gaps(trials):
+        # An excess then sums to 0 at every lag, which leaves three plain terms.
+        (p_x, p_y), (s_x, s_y) = profiles.profiles, profiles.row_sums
+        products = _weighted(trials.matrices, total[0], 0, 1)
+        products -= _inner_products(p_x * profiles.pairs[0], p_y)
+        products -= row_factor(times) * _inner_products(s_x, s_y)
+    else:
+        products = np.where(times > 2, total * rounding_unit(trials), np.nan)
+    of_x, of_y = norms(profiles).swapaxes(1, 2)
+    own = np.sqrt(np.diagonal(pairs))
+    return products / (of_x[..., None] * of_y[:, None]) * ratio(np.outer(own, own), pairs)
+
+
+def paired_correlations(runner: Runner, matrices: Any) -> Any:
+    """The steps that give each pairing's (rate, trial, trial) correlation, or None."""
+    trials, profiles = (
+        runner.call(trials_on_time_axis, matrices),
+        find_profiles(runner, matrices, Links()),
+    )
+    return runner.call(
+        _correlations, trials, profiles, runner.fan(_sum_portion, add_up, trials, profiles)
+    )
+
+
+class _Ahead(NamedTuple):
+    now: Trials
+    links: Links
+    later: list[Placed]  # each state ``horizon`` steps on, in the slot of the earlier time
+    has_later: np.ndarray  # (trial, time)
+
+
+def _look_ahead(matrices: Matrices | None, links: Links) -> _Ahead | None:
+    if matrices is None or (now := trials_on_time_axis(matrices)) is None:
+        return None
+    order = matrices.later_states(links.horizon)
+    later = [matrices.placed(k, order) for k in range(len(now.systems))]
+    return _Ahead(now, links, later, order >= 0)
+
+
+def _sums_of_rows(ahead: _Ahead, profiles: Profiles, leaf: int) -> np.ndarray:
+    """One leaf of rows' share of every (link, rate, trial, trial) sum, from its upper triangle."""
+    trials, weights, n_leaves = ahead.now, ahead.now.matrices.weights, ahead.now.n_leaves
+    n_systems, n_trials, n_rates = weights.shape[:3]
+    now, later = (
+        [rows_of_leaf(placed, leaf, n_leaves, leaf) for placed in systems]
+        for systems in (trials.systems, ahead.later)
+    )
+    found = np.zeros((len(ahead.links.directed), n_rates, n_trials, n_trials))
+    at_once, no_profile = max(VALUES_AT_ONCE // (n_trials * LANES**2), 1), 0 * profiles.profiles[0]
+    for rate, first in ((r, f) for r in range(n_rates) for f in range(leaf, n_leaves, at_once)):
+        shape, where = (
+            (n_trials, LANES, min(at_once, n_leaves - first) * LANES),
+            (rate, leaf, first),
+        )
+        excess, (outlasts, recurs) = np.empty((n_systems, *shape)), np.empty((2, *shape))
+        for k, out in enumerate(excess):
+            fill_excess(now[k], weights[k], profiles.profiles[k], trials.valid, *where, out)
+        if first == leaf:
+            # The tile on the diagonal holds each pair twice.
+            excess[..., :LANES] /= 2
+        for k in range(n_systems):
+            fill_excess(
+                later[k], weights[k], profiles.lasting[k], ahead.has_later, *where, outlasts
+            )
+            fill_excess(now[k], weights[k], no_profile, trials.valid, *where, recurs)
+            outlasts *= recurs
+            for link, (target, source) in enumerate(ahead.links.directed):
+                if target == k:
+                    rows, columns = (a.reshape(n_trials, -1) for a in (outlasts, excess[source]))
+                    found[link, rate] += rows @ columns.T
+    return 2 * found
+
+
+def _sum_outlasting(
+    ahead: _Ahead | None, profiles: Profiles, portion: Portion
+) -> np.ndarray | None:
+    if ahead is None:
+        return None
+    total, unit = None, rounding_unit(ahead.now)
+    with one_blas_thread():
+        for leaf in range(portion.number, ahead.now.n_leaves, portion.total):
+            whole = np.rint(_sums_of_rows(ahead, profiles, leaf) / unit).astype(np.int64)
+            total = whole if total is None else total + whole
+    return total
+
+
+def _scaled(ahead: _Ahead | None, profiles: Profiles, total: np.ndarray) -> np.ndarray | None:
+    if ahead is None:
+        return None
+    theiler = ahead.now.matrices.valid_times.theiler
+    pairs = common_counts(ahead.has_later, ahead.now.valid, theiler)[1]
+    sums = total * rounding_unit(ahead.now) * ratio(np.diagonal(pairs)[:, None], pairs)
+    # In these units, rounding is as large as it is for the other statistics.
+    squares = profiles.squares.mean(axis=1)
+    sizes = np.sqrt([squares[a] * squares[b] for a, b in ahead.links.directed]).clip(min=1)
+    has_gain = ~np.isnan(profiles.gains).all(axis=1)
+    return sums / np.where(has_gain, sizes, np.nan)[..., None, None]
+
+
+def paired_outlasting(runner: Runner, matrices: Any, links: Links) -> Any:
+    """The steps that give each (link, rate, target's trial, source's trial) sum, or None."""
+    ahead = runner.call(_look_ahead, matrices, links)
+    profiles = find_profiles(runner, matrices, links._replace(joint=()))
+    return runner.call(
+        _scaled, ahead, profiles, runner.fan(_sum_outlasting, add_up, ahead, profiles)
+    )

@@ -1,0 +1,1 @@
+"""The one path that every analysis and test takes, from a problem to its result."""

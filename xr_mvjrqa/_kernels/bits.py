@@ -1,0 +1,206 @@
+"""Reads tiles of bits: their overlaps, their counts by lag and time, and their values."""
+
+import numpy as np
+
+from xr_mvjrqa._kernels.jit import allocation_free_kernel, inlined, kernel
+from xr_mvjrqa._kernels.lanes import GROUP, LANES, add_at_bits, bit, count_bits
+
+
+@inlined
+def _find_spans(planes: np.ndarray, spans: np.ndarray) -> None:
+    """The start and the stop of the words that hold each (plane, word) plane's bits."""
+    for p in range(planes.shape[0]):
+        start, stop = 0, planes.shape[1]
+        while start < stop and not planes[p, start]:
+            start += 1
+        while start < stop and not planes[p, stop - 1]:
+            stop -= 1
+        spans[p, 0], spans[p, 1] = start, stop
+
+
+@kernel
+def add_overlaps(left: np.ndarray, right: np.ndarray, pairs: np.ndarray, out: np.ndarray) -> None:
+    """Add to ``out[g, p]`` the bits shared by the two planes that ``pairs[p]`` names.
+
+    A plane of split ties often has a single bit, so blank ends are skipped.
+    """
+    spans = np.empty((2, max(left.shape[1], right.shape[1]), 2), np.int64)
+    for g in range(left.shape[0]):
+        _find_spans(left[g], spans[0])
+        _find_spans(right[g], spans[1])
+        for p in range(pairs.shape[0]):
+            a, b, total = pairs[p, 0], pairs[p, 1], 0
+            start, stop = max(spans[0, a, 0], spans[1, b, 0]), min(spans[0, a, 1], spans[1, b, 1])
+            for w in range(start, stop):
+                total += count_bits(left[g, a, np.uint64(w)] & right[g, b, np.uint64(w)])
+            out[g, p] += total
+
+
+@inlined
+def _swap_blocks(words: np.ndarray, side: int, low_halves: int) -> None:
+    shift, mask = np.uint64(side), np.uint64(low_halves)
+    for pair in range(LANES // 2 // side):
+        for k in range(side):
+            at = np.uint64(2 * side * pair + k)
+            swapped = (words[at] >> shift ^ words[at + shift]) & mask
+            words[at] ^= swapped << shift
+            words[at + shift] ^= swapped
+
+
+@inlined
+def _transpose(words: np.ndarray) -> None:
+    _swap_blocks(words, 32, 0x00000000FFFFFFFF)
+    _swap_blocks(words, 16, 0x0000FFFF0000FFFF)
+    _swap_blocks(words, 8, 0x00FF00FF00FF00FF)
+    _swap_blocks(words, 4, 0x0F0F0F0F0F0F0F0F)
+    _swap_blocks(words, 2, 0x3333333333333333)
+    _swap_blocks(words, 1, 0x5555555555555555)
+
+
+@inlined
+def _is_blank(tile: np.ndarray) -> bool:
+    found = np.uint64(0)
+    for r in range(LANES):
+        found |= tile[r]
+    return found == 0
+
+
+@inlined
+def _by_diagonal(tile: np.ndarray, words: np.ndarray) -> None:
+    """Make bit r of ``words[c]`` the pair in row r and column (r + c) mod 64."""
+    for r in range(LANES):
+        words[r] = tile[r] >> np.uint64(r) | tile[r] << np.uint64(-r & 63)
+    _transpose(words)
+
+
+@inlined
+def _unwrapped(c: int) -> np.uint64:
+    """The rows r for which r + c is still a column of the tile."""
+    return ~np.uint64(0) >> np.uint64(c)
+
+
+@allocation_free_kernel
+def count_by_lag_and_time(
+    bits: np.ndarray, tiles: np.ndarray, by_lag: np.ndarray, by_time: np.ndarray, words: np.ndarray
+) -> None:
+    """Add the (plane, tile, row) bits of the upper triangle to (plane, slot) counts.
+
+    A pair counts once at its lag, and once at each of its two times, unless ``by_time`` is empty.
+    ``words`` is scratch space for one tile.
+    """
+    for plane in range(bits.shape[0]):
+        for t in range(tiles.shape[0]):
+            tile, top, left = bits[plane, t], tiles[t, 0] * LANES, tiles[t, 1] * LANES
+            if _is_blank(tile):
+                continue
+            _by_diagonal(tile, words)
+            lags = by_lag[plane, left - top :]
+            for c in range(LANES):
+                lags[c] += count_bits(words[c] & _unwrapped(c))
+            if left > top:
+                lags = by_lag[plane, left - top - LANES :]
+                for c in range(LANES):
+                    lags[c] += count_bits(words[c] & ~_unwrapped(c))
+            if by_time.size:
+                rows, columns = by_time[plane, top:], by_time[plane, left:]
+                for r in range(LANES):
+                    words[r] = tile[r]
+                    rows[r] += count_bits(tile[r])
+                _transpose(words)
+                for c in range(LANES):
+                    columns[c] += count_bits(words[c])
+
+
+@inlined
+def _place(
+    out: np.ndarray, word: np.uint64, top: int, apart: int, length: int, first: int, stop: int
+) -> None:
+    """Enter the pairs (top + r, top + r + apart) on their circular diagonals."""
+    if first <= apart < stop:
+        k = apart - first
+        out[k // GROUP, top >> 6, k % GROUP] |= word
+    if first <= length - apart < stop:
+        k, at = length - apart - first, top + apart
+        low = word << np.uint64(at & 63)
+        high = word >> np.uint64(1) >> np.uint64(63 - (at & 63))
+        out[k // GROUP, at >> 6, k % GROUP] |= low
+        if high:
+            out[k // GROUP, (at >> 6) + 1, k % GROUP] |= high
+
+
+@allocation_free_kernel
+def scatter_diagonals(
+    bits: np.ndarray,
+    tiles: np.ndarray,
+    lengths: np.ndarray,
+    first: int,
+    stop: int,
+    out: np.ndarray,
+    words: np.ndarray,
+) -> None:
+    """Copy (recording, plane, tile, row) bits to the circular diagonals ``first`` to ``stop``.
+
+    Bit t of diagonal k is the pair (t, (t + k) mod length). Those beyond half the length would
+    repeat others, and stay blank. ``out`` is (recording, plane, group, word, member).
+    """
+    for g in range(bits.shape[0]):
+        length, last = lengths[g], min(stop, lengths[g] // 2 + 1)
+        for plane in range(bits.shape[1]):
+            diagonals = out[g, plane]
+            for t in range(tiles.shape[0]):
+                if _is_blank(bits[g, plane, t]):
+                    continue
+                _by_diagonal(bits[g, plane, t], words)
+                top, apart = tiles[t, 0] * LANES, (tiles[t, 1] - tiles[t, 0]) * LANES
+                for c in range(LANES):
+                    far, near = words[c] & _unwrapped(c), words[c] & ~_unwrapped(c)
+                    if far:
+                        _place(diagonals, far, top, apart + c, length, first, last)
+                    if near:
+                        _place(diagonals, near, top, apart + c - LANES, length, first, last)
+
+
+@allocation_free_kernel
+def mirror_tiles(bits: np.ndarray, words: np.ndarray) -> None:
+    """Complete (tile, row) bits on the main diagonal, which hold their upper triangle."""
+    for t in range(bits.shape[0]):
+        for r in range(LANES):
+            words[r] = bits[t, r] & ~bit(r)
+        _transpose(words)
+        for r in range(LANES):
+            bits[t, r] |= words[r]
+
+
+@allocation_free_kernel
+def fill_excess(
+    bits: np.ndarray,
+    weights: np.ndarray,
+    profiles: np.ndarray,
+    valid: np.ndarray,
+    rate: int,
+    leaf: int,
+    first_leaf: int,
+    out: np.ndarray,
+) -> None:
+    """Fill (trial, row, column) with the excess of a leaf of rows, from a leaf of columns on.
+
+    ``bits`` are (trial, rate, plane, column leaf, row). A profile is 0 at lags that do not count.
+    """
+    first = first_leaf * LANES
+    for g in range(out.shape[0]):
+        profile, columns = profiles[g, rate], valid[g, first:]
+        for r in range(LANES):
+            i, row = leaf * LANES + r, out[g, r]
+            size = -1.0 if valid[g, i] else 0.0
+            before = min(max(i - first, 0), row.size)
+            for j in range(before):
+                row[j] = size * columns[j] * profile[np.uint64(i - first - j)]
+            for j in range(before, row.size):
+                at = np.uint64(j)
+                row[at] = size * columns[at] * profile[np.uint64(first + j - i)]
+            for plane in range(bits.shape[2]):
+                weight = weights[g, rate, plane]
+                for w in range(row.size // LANES):
+                    word = bits[g, rate, plane, first_leaf + w, r]
+                    if word:
+                        add_at_bits(row, w * LANES, word, weight)

@@ -1,0 +1,1 @@
+"""Reads tables and MNE objects as xarray objects."""

@@ -1,0 +1,263 @@
+"""MNE recordings as DataArrays."""
+
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xr_mvjrqa._base.checks import optional_module
+from xr_mvjrqa._base.public import entry_point
+from xr_mvjrqa._base.warn import warn
+
+
+def event_rate(mne: ModuleType, epochs: Any) -> float:
+    """The sampling rate in which events count. This spoils the events and annotations."""
+    # Resampling leaves events as they were, and MNE shows their rate only by placing annotations.
+    sample = 2**30
+    epochs.events = np.array([[sample, 0, 1]])
+    epochs.set_annotations(mne.Annotations([0.0], [1e15], ["all"]), verbose="error")
+    onset = epochs.get_annotations_per_epoch()[0][0][0]
+    return round(sample / -float(onset), 9)
+
+
+def blank_bad_spans(
+    values: np.ndarray,
+    positions: np.ndarray,
+    notes: list[Any],
+    rate: float,
+    names: list[str],
+    all_names: list[str],
+) -> None:
+    """Put NaN under BAD annotations, in ``values`` on (trial, time, channel).
+
+    ``positions``, on (trial, time), count samples at ``rate`` from the annotations' zero.
+    """
+    unknown: set[str] = set()
+    for note in notes:
+        if not note["description"].lower().startswith("bad"):
+            continue
+        # EEGLAB's empty durations are read as NaN.
+        end = note["onset"] + np.nan_to_num(note["duration"])
+        start, stop = (round(t * rate) - 0.5 for t in (note["onset"], end))
+        named = note.get("ch_names", ())
+        columns = np.isin(names, named) if len(named) else slice(None)
+        for trial in np.flatnonzero((positions[:, -1] >= start) & (positions[:, 0] < stop)):
+            first, last = np.searchsorted(positions[trial], [start, stop])
+            values[trial][first:last, columns] = np.nan
+            unknown.update(str(name) for name in named if name not in all_names)
+    if unknown:
+        warn(
+            f"BAD annotations name the channels {sorted(unknown)}, which the recording does not "
+            "have, so they blank nothing there. That is right if those were dropped. If they "
+            "were renamed, rename them in the Raw before making Epochs, or after from_mne."
+        )
+
+
+def segment_starts(positions: np.ndarray, notes: list[Any], rate: float) -> np.ndarray:
+    """Which of the ``positions`` are the first after a seam in the recording."""
+    seams = []
+    for note in notes:
+        description = note["description"].strip().lower().replace("_", " ")
+        if description == "boundary":
+            # EEGLAB puts it halfway between two samples.
+            seams.append(np.floor(note["onset"] * rate + 0.75))
+        elif description.startswith(("bad boundary", "edge boundary", "new segment")):
+            seams.append(np.round(note["onset"] * rate))
+    segment = np.searchsorted(np.sort(seams) - 0.5, positions, side="right")
+    return np.diff(segment, prepend=segment[:, :1]) > 0
+
+
+_DATA_TYPES = ("meg", "eeg", "csd", "seeg", "ecog", "dbs", "fnirs", "eyetrack")
+
+
+@entry_point
+def from_mne(raw_or_epochs: Any, picks: Any = None, *, metadata: bool = False) -> xr.DataArray:
+    """Turn an MNE recording into a DataArray, with NaN under its BAD annotations.
+
+    Parameters
+    ----------
+    raw_or_epochs : mne.io.Raw or mne.Epochs
+        The recording, loaded or not. It is left unchanged.
+    picks : str, list or slice, optional
+        Channel types, names or indices, as in MNE. A type takes only the good channels, while a
+        name or an index also takes one marked bad. By default: the good data channels, among
+        which are gaze and pupil, but not EOG or triggers.
+    metadata : bool, default False
+        Add the columns of ``epochs.metadata`` as coordinates along ``trial``. A column whose
+        name is taken gets the suffix ``_metadata``.
+
+    Returns
+    -------
+    DataArray
+        On ``(time, channel)`` for Raw and ``(trial, time, channel)`` for Epochs, in MNE's units
+        (volts for EEG). ``time`` is MNE's ``times`` in seconds, which restarts at 0 in a cropped
+        Raw. ``channel`` has the names and ``channel_type`` the types.
+
+        Epochs also have ``trial``, ``event_name`` and ``event_time``. ``trial`` is
+        ``epochs.selection``. It counts every event in the list, so the same label in two
+        recordings need not be the same event: pair them with `match_trials`. ``event_time`` is
+        in seconds from the start of acquisition, so it includes ``raw.first_time``. It is NaN
+        for an EpochsArray that was given no events.
+
+    Notes
+    -----
+    An annotation whose description starts with "bad", in any case, blanks the channels that it
+    names, or all channels if it names none. This needs the extra ``eeg``.
+
+    Where recordings were joined or cut, the coordinate ``starts_segment`` is True at the first
+    sample after the seam, and no state or line crosses it. Seams are the annotations
+    ``BAD boundary``, ``EDGE boundary``, EEGLAB's ``boundary`` and BrainVision's ``New Segment``.
+
+    Projectors are not applied here. Those still pending give a warning.
+
+    MNE's ``Epochs.shift_time`` does not move annotations, and ``concatenate_epochs`` drops them.
+    So convert first, then use ``assign_coords`` or ``xarray.concat``.
+
+    Examples
+    --------
+    >>> import mne, numpy as np, xr_mvjrqa
+    >>> info = mne.create_info(["Fz", "Cz", "EOG"], 100.0, ["eeg", "eeg", "eog"])
+    >>> raw = mne.io.RawArray(np.ones((3, 500)), info, verbose=False)
+    >>> raw = raw.set_annotations(mne.Annotations([1.0], [0.2], ["BAD_blink"]))
+    >>> eeg = xr_mvjrqa.from_mne(raw)
+    >>> dict(eeg.sizes)
+    {'time': 500, 'channel': 2}
+    >>> eeg.isnull().sum("time").values
+    array([20, 20])
+    """
+    mne = optional_module("mne", "eeg")
+    if not isinstance(raw_or_epochs, mne.io.BaseRaw | mne.BaseEpochs):
+        raise TypeError(
+            f"from_mne takes an MNE Raw or Epochs, not {type(raw_or_epochs).__name__}. "
+            "Open a file with mne.io.read_raw or mne.read_epochs first."
+        )
+    with mne.use_log_level("warning"):
+        info = raw_or_epochs.info
+        indices = _picked(mne, info, picks)
+        names = [info.ch_names[index] for index in indices]
+        _warn_of_projectors(info, names)
+        notes = list(raw_or_epochs.annotations or ())
+        coords: dict[str, Any] = {}
+        table = None
+        if isinstance(raw_or_epochs, mne.BaseEpochs):
+            # Reading drops bad trials in place, so it is done on a copy, before the labels.
+            epochs = raw_or_epochs.copy()
+            values = epochs.get_data(picks=indices)
+            events, table = epochs.events, epochs.metadata
+            rate = event_rate(mne, epochs)
+            coords = _trial_coords(events, epochs.selection, epochs.event_id, rate)
+            positions = events[:, :1] + (epochs.times * rate).round(3)
+        else:
+            values = raw_or_epochs.get_data(picks=indices)[None]
+            rate = info["sfreq"]
+            positions = np.arange(values.shape[-1], dtype=float)[None]
+            notes = [{**n, "onset": n["onset"] - raw_or_epochs.first_time} for n in notes]
+    values = np.swapaxes(values, -1, -2).copy()
+    blank_bad_spans(values, positions, notes, rate, names, info.ch_names)
+    starts = segment_starts(positions, notes, rate)
+    dims = ["trial", "time", "channel"]
+    if "trial" not in coords:
+        values, starts, dims = values[0], starts[0], dims[1:]
+    if starts.any():
+        coords["starts_segment"] = (dims[:-1], starts)
+    coords["time"] = ("time", np.array(raw_or_epochs.times), {"units": "s"})
+    coords["channel"] = names
+    coords["channel_type"] = ("channel", info.get_channel_types(picks=indices))
+    if metadata:
+        _add_metadata(coords, table)
+    return xr.DataArray(values, coords, dims, attrs=_units(mne, info, indices))
+
+
+def _trial_coords(
+    events: np.ndarray, selection: Any, event_id: dict[str, int], rate: float
+) -> dict[str, Any]:
+    seconds = events[:, 0] / rate
+    if len(events) > 1 and np.array_equal(events[:, 0], selection):
+        seconds[:] = np.nan  # without events, MNE just numbers the trials
+    names = {
+        code: "/".join(name for name, own in event_id.items() if own == code) or str(code)
+        for code in np.unique(events[:, 2])
+    }
+    return {
+        "trial": np.array(selection),
+        "event_time": ("trial", seconds, {"units": "s"}),
+        "event_name": ("trial", np.array([names[code] for code in events[:, 2]], dtype=str)),
+    }
+
+
+def _add_metadata(coords: dict[str, Any], table: pd.DataFrame | None) -> None:
+    if table is None:
+        warn("metadata=True adds nothing, since this recording has no epochs.metadata.")
+        return
+    for label, column in table.items():
+        name, values = str(label), column.to_numpy(copy=True)
+        if values.dtype == object:
+            values = np.where(column.isna(), np.nan, values)  # xarray cannot compare pandas.NA
+        if name == "event_name" and values.tolist() == coords[name][1].tolist():
+            continue  # as from mne.epochs.make_metadata
+        while name in coords or name == "starts_segment":
+            name += "_metadata"
+        coords[name] = ("trial", values)
+
+
+def _warn_of_projectors(info: Any, names: list[str]) -> None:
+    pending = [
+        projector["desc"]
+        for projector in info["projs"]
+        if not projector["active"] and set(projector["data"]["col_names"]) & set(names)
+    ]
+    if pending:
+        warn(
+            f"The projectors {pending} are not applied, so the data still hold what they would "
+            "remove. Call .apply_proj() on the recording first, or .del_proj() to do without."
+        )
+
+
+def _picked(mne: ModuleType, info: Any, picks: Any) -> list[int]:
+    if picks is None:
+        types = dict.fromkeys(_DATA_TYPES, True)
+        indices = mne.pick_types(info, ref_meg=False, exclude="bads", **types).tolist()
+        if not indices:
+            raise ValueError(
+                "The recording has no good data channels; its types are "
+                f"{sorted(set(info.get_channel_types()))}. Choose channels with picks=."
+            )
+        return indices
+    # MNE resolves picks only on a recording, and one sample spares copying the real one.
+    stand_in = mne.io.RawArray(np.zeros((info["nchan"], 1)), info.copy(), verbose="error")
+    try:
+        stand_in.pick(picks, exclude="bads", verbose="error")
+    except ValueError:
+        words = np.ravel(picks).tolist()
+        if words and all(isinstance(w, str) for w in words) and set(words) - set(info.ch_names):
+            raise ValueError(_no_match(info, words)) from None
+        raise
+    return [info.ch_names.index(name) for name in stand_in.ch_names]
+
+
+def _no_match(info: Any, words: list[str]) -> str:
+    """Why these types or names pick nothing, and what would."""
+    unknown = [word for word in words if word not in info.ch_names]
+    # Files often type every channel as EEG, and only the names tell EOG apart.
+    alike = [name for name in info.ch_names if any(w.lower() in name.lower() for w in unknown)]
+    return (
+        f"picks found no good channels for {', '.join(map(repr, unknown))}. The recording's "
+        f"channel types are {sorted(set(info.get_channel_types()))}. Channel names work too, "
+        f"though not mixed with types, as in picks={(alike or info.ch_names)[:4]}."
+    )
+
+
+def _units(mne: ModuleType, info: Any, indices: list[int]) -> dict[str, str]:
+    """The ``units`` attribute, if the channels share a common unit."""
+    fiff = mne.io.constants.FIFF
+    symbols = {
+        fiff.FIFF_UNIT_V: "V",
+        fiff.FIFF_UNIT_T: "T",
+        fiff.FIFF_UNIT_T_M: "T/m",
+        fiff.FIFF_UNIT_PX: "px",
+        fiff.FIFF_UNIT_RAD: "rad",
+    }
+    units = {symbols.get(info["chs"][index]["unit"], "") for index in indices}
+    return {"units": units.pop()} if len(units) == 1 and "" not in units else {}

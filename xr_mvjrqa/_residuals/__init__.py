@@ -1,0 +1,1 @@
+"""Takes out of a system what a third one explains."""
