@@ -1,6 +1,6 @@
-"""The loop over pairs of states that have been rounded to 16 bits.
+"""Rounds states to 16 bits, and loops over the pairs of rounded states.
 
-It gives what `walk.py` gives. `_engine/tiles/integers.py` proves the bounds on which that rests.
+The loop gives what `walk.py` gives, by the bounds that `_engine/tiles/integers.py` proves.
 """
 
 from typing import Any, NamedTuple
@@ -37,7 +37,7 @@ from xr_mvjrqa._kernels.walk import (
     shortlist,
 )
 
-# Products are summed over this many coordinates at a time.
+# Products are summed over one slice of this many coordinates at a time.
 DEPTH = 128
 ROWS = 4
 # Up to its SURE limit, an estimate shows that a key is within a cutoff. Above POSSIBLE, it is not.
@@ -45,6 +45,10 @@ SURE, POSSIBLE = 0, 1
 # What is noted of each row of a tile, as words: the pairs that may be within the largest cutoff,
 # those whose exact key is known, and those within this cutoff, in doubt, and within the last.
 _NEAR, _KNOWN, _WITHIN, _UNSURE, _BEFORE = range(5)
+
+# No coordinate may overflow an int16, and no inner product of two slices an int32, even after
+# rounding has added up to √DEPTH / 2 to their lengths.
+LARGEST_COORDINATE, LONGEST_SLICE = 32_767.0, 46_300.0
 
 
 class Rounded(NamedTuple):
@@ -84,7 +88,7 @@ def _list_rows(rows: Any, listed: np.ndarray) -> int:
 def _take_off(
     rounded: Rounded, estimates: Any, sums: Any, first: bool, top: int, left: int, r: int, c: int
 ) -> None:
-    """Subtract one stretch's products from the estimates, which start as the sums of the norms."""
+    """Subtract one slice's products from the estimates, which start as the sums of the norms."""
     if first:
         own = rounded.norms[np.uint64(top + (r & (LANES - 1)))]
         total = add_to_each(load_sums(rounded.norms, left + c, LINE), own)
@@ -261,11 +265,6 @@ def walk_rounded_tiles(
                     _shortlist_rows(scratch, rows, tally, e, rounded.unit, order, top, left)
 
 
-# No coordinate may overflow an int16, and no inner product of two stretches an int32, even after
-# rounding has added up to √DEPTH / 2 to their lengths.
-LARGEST_COORDINATE, LONGEST_STRETCH = 32_767.0, 46_300.0
-
-
 @kernel
 def round_features(
     states: np.ndarray,
@@ -286,14 +285,14 @@ def round_features(
 
 
 @inlined
-def _round_stretch(
+def _round_slice(
     values: np.ndarray, centre: np.ndarray, scale: float, out: np.ndarray
 ) -> tuple[float, float, bool]:
-    """Return the squared length and rounding error, and whether the stretch had to be pulled in."""
+    """Return the squared length and rounding error, and whether the slice had to be pulled in."""
     squares = 0.0
     for c in range(values.size):
         squares = add_in_any_order(squares, (values[c] - centre[c]) ** 2)
-    factor = min(scale, LONGEST_STRETCH / np.sqrt(squares))
+    factor = min(scale, LONGEST_SLICE / np.sqrt(squares))
     norm = residual = clipped = 0.0
     for c in range(values.size):
         scaled = (values[c] - centre[c]) * factor
@@ -327,7 +326,7 @@ def round_states(
         state, out, lane = states[order[slot]], leaves[slot // LINE], np.uint64(slot % LINE)
         for start in range(0, centre.size, DEPTH):
             values, first = state[start : start + DEPTH], np.uint64(start // 2)
-            norm, residual, far = _round_stretch(values, centre[start:], scale, whole)
+            norm, residual, far = _round_slice(values, centre[start:], scale, whole)
             norms[slot, 0] += norm
             norms[slot, 1] += residual
             outliers[slot // LANES] |= bit(slot % LANES) if far else np.uint64(0)

@@ -1,4 +1,4 @@
-"""Sixty-four floats as one value, and the bit operations on the word that comparing them gives.
+"""Sixty-four floats as one value, the word of bits that comparing them gives, and groups of words.
 
 These are portable LLVM vector operations, which become AVX-512, AVX2 or NEON as available.
 The arithmetic takes either lanes or plain floats, so one distance formula serves both.
@@ -11,6 +11,15 @@ from llvmlite import binding, ir
 from numba import config, extending, types
 
 LANES = 64
+
+_DOUBLE, _WORD, _INDEX = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+_VECTOR = ir.VectorType(_DOUBLE, LANES)
+
+# Circular diagonals are stored as (group, word, diagonal in the group), so that one vector holds
+# the same word of a whole group.
+GROUP = 8
+
+_GROUP, _FLOATS = ir.VectorType(_WORD, GROUP), ir.VectorType(ir.DoubleType(), 8)
 
 
 def has_cpu_feature(name: str) -> bool:
@@ -30,9 +39,6 @@ PART = LANES if has_cpu_feature("avx512f") else LANES // 2
 
 # Callers omit an intrinsic's first argument, which a type checker cannot know.
 intrinsic: Callable[[Any], Any] = extending.intrinsic
-
-_DOUBLE, _WORD, _INDEX = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
-_VECTOR = ir.VectorType(_DOUBLE, LANES)
 
 
 class _LanesType(types.Type):
@@ -235,13 +241,6 @@ def add_in_any_order(typing: Any, total: Any, term: Any) -> Any:
     return types.float64(types.float64, types.float64), as_code(
         lambda b, x, y: b.fadd(x, y, flags=("reassoc",))
     )
-
-
-# Circular diagonals are stored as (group, word, diagonal in the group), so that one vector holds
-# the same word of a whole group.
-GROUP = 8
-
-_GROUP, _FLOATS = ir.VectorType(_WORD, GROUP), ir.VectorType(ir.DoubleType(), 8)
 
 
 def _are_flat(dtype: Any, *arrays: Any) -> bool:

@@ -1,4 +1,4 @@
-"""A ring's circular diagonals: their stretches of one lag, their values and their spectra."""
+"""A ring's circular diagonals: their segments of one lag, their values and their spectra."""
 
 from typing import NamedTuple
 

@@ -3,6 +3,15 @@
 An excess is some weighted planes of bits R less a profile p, so a product has four terms:
 R_x · R′_y − R_x · p′_y − p_x · R′_y + p_x · p′_y. Each is summed in the way that costs least for
 the diagonals at hand. That depends on their own recording alone, and so does the rounding.
+
+*Bits by bits.* The bits of a group of diagonals are flat (word, member). At shift s, place i of the
+fixed group meets place i − s of the moving one. Sums *by offset* have i − j + length for the places
+i and j, and so hold each shift in two halves.
+
+*Terms with a profile.* Along a diagonal, a profile is constant but for a *jump* at the start of
+each segment. From one shift to the next, a product therefore changes only by the values that pass a
+jump. Either those changes are gathered from all diagonals and summed up once, or each diagonal's
+prefix sums give the wanted shifts directly.
 """
 
 from typing import NamedTuple
@@ -22,26 +31,30 @@ from xr_mvjrqa._kernels.lanes import (
 )
 from xr_mvjrqa._kernels.ring import Places, at_lag, find_segments
 
-# The pairs that two groups of circular diagonals share, as one of them is rotated.
-#
-# A group's bits are flat (word, member). At shift s, place i of the fixed group meets place i − s
-# of the moving one. Sums *by offset* have i − j + length for the places i and j, and so hold each
-# shift in two halves.
+# How many of a byte's bits lie below each of its positions.
+_BELOW = np.array([[(b % 2**k).bit_count() for k in range(8)] for b in range(256)], np.float64)
+
+# In nanoseconds on one core: adding at one point, adding at a word's bits, counting a word's shared
+# bits, and one place of a prefix sum. Only their ratios matter, and only for speed.
+POINT_COST, SPREAD_COST, WORD_COST, PREFIX_COST = 0.7, 6.0, 0.4, 0.8
+
+# Rows of `Room.terms`. The first two are also the sides, whose bits meet the other's profile.
+_X, _Y, _BITS, _PROFILES = range(4)
 
 
 @inlined
-def count_words(length: int) -> int:
+def _count_words(length: int) -> int:
     return (length + LANES - 1) // LANES
 
 
 @inlined
-def halved_member(length: int, first: int) -> int:
+def _halved_member(length: int, first: int) -> int:
     """Of the diagonals from ``first``, the one that holds each of its pairs twice, or -1."""
     return -1 if length & 1 else length // 2 - first
 
 
 @inlined
-def count_unpadded(shifts: np.ndarray) -> int:
+def _count_unpadded(shifts: np.ndarray) -> int:
     n = shifts.size
     while n and shifts[n - 1] < 0:
         n -= 1
@@ -49,24 +62,24 @@ def count_unpadded(shifts: np.ndarray) -> int:
 
 
 @inlined
-def is_sparse(bounds: np.ndarray, length: int) -> bool:
-    """Whether `list_points` listed a group: it does if at most one bit in eight is set."""
+def _is_sparse(bounds: np.ndarray, length: int) -> bool:
+    """Whether `_list_points` listed a group: it does if at most one bit in eight is set."""
     return bounds[GROUP] <= length
 
 
 @allocation_free_kernel
-def list_points(bits: np.ndarray, length: int, bounds: np.ndarray, points: np.ndarray) -> None:
+def _list_points(bits: np.ndarray, length: int, bounds: np.ndarray, points: np.ndarray) -> None:
     """Count a group's set bits; if they are sparse, list their places too.
 
     A member's places are ``points[bounds[member] : bounds[member + 1]]``.
     """
-    n_words, bounds[0] = count_words(length), 0
+    n_words, bounds[0] = _count_words(length), 0
     for member in range(GROUP):
         count = 0
         for w in range(n_words):
             count += count_bits(bits[np.uint64(w * GROUP + member)])
         bounds[member + 1] = bounds[member] + count
-    for member in range(GROUP if is_sparse(bounds, length) else 0):
+    for member in range(GROUP if _is_sparse(bounds, length) else 0):
         end = bounds[member]
         for w in range(n_words if bounds[member + 1] > end else 0):
             word, at = bits[np.uint64(w * GROUP + member)], np.uint64(end)
@@ -81,7 +94,7 @@ def list_points(bits: np.ndarray, length: int, bounds: np.ndarray, points: np.nd
 
 
 @allocation_free_kernel
-def add_shared_bits(
+def _add_shared_bits(
     fixed: np.ndarray,
     moving: np.ndarray,
     length: int,
@@ -95,7 +108,7 @@ def add_shared_bits(
 
     ``words`` is scratch space: two rows of twice a group's size, and a word more.
     """
-    n_words, own, twice = count_words(length), words[0], words[1]
+    n_words, own, twice = _count_words(length), words[0], words[1]
     size = n_words * GROUP
     for w in range(size):
         own[w], twice[w], twice[size + w] = fixed[w], moving[w], 0
@@ -145,9 +158,9 @@ def shifted_pair_counts(
     """
     starts, lags, mask = segments[0], segments[1], words[2]
     for g in chosen:
-        length, own_shifts = places.lengths[g], shifts[g, : count_unpadded(shifts[g])]
+        length, own_shifts = places.lengths[g], shifts[g, : _count_unpadded(shifts[g])]
         for k in range(first, min(stop, length // 2 + 1), GROUP):
-            halved, whole, pairs = halved_member(length, k), True, 0
+            halved, whole, pairs = _halved_member(length, k), True, 0
             for w in range(mask.size):
                 mask[w] = 0
             for member in range(min(GROUP, length // 2 + 1 - k)):
@@ -160,23 +173,11 @@ def shifted_pair_counts(
                 for s in range(own_shifts.size):
                     out[g, s] += pairs
             else:
-                add_shared_bits(mask, mask, length, halved, own_shifts, 1.0, words, out[g])
-
-
-# Products of one circular diagonal with a profile, at each shift.
-#
-# Along a diagonal, a profile is constant but for a *jump* at the start of each segment. From one
-# shift to the next, a product therefore changes only by the values that pass a jump. Either those
-# changes are gathered from all diagonals and summed up once, or each diagonal's prefix sums give
-# the wanted shifts directly.
-
-
-# How many of a byte's bits lie below each of its positions.
-_BELOW = np.array([[(b % 2**k).bit_count() for k in range(8)] for b in range(256)], np.float64)
+                _add_shared_bits(mask, mask, length, halved, own_shifts, 1.0, words, out[g])
 
 
 @inlined
-def find_jumps(
+def _find_jumps(
     profile: np.ndarray, starts: np.ndarray, lags: np.ndarray, jumps: np.ndarray
 ) -> float:
     """Fill in the profile's jump at each segment, and return its sum over the diagonal."""
@@ -189,7 +190,7 @@ def find_jumps(
 
 
 @allocation_free_kernel
-def sum_up(changes: np.ndarray) -> None:
+def _sum_up(changes: np.ndarray) -> None:
     """Turn each value's change from the one before, around a ring, into values of mean 0."""
     value = total = 0.0
     for s in range(changes.size):
@@ -201,7 +202,7 @@ def sum_up(changes: np.ndarray) -> None:
 
 
 @inlined
-def start_prefix(
+def _start_prefix(
     profile: np.ndarray, starts: np.ndarray, lags: np.ndarray, mean: float, prefix: np.ndarray
 ) -> None:
     """The sums before each place of −(profile + mean). An empty profile is 0."""
@@ -215,12 +216,12 @@ def start_prefix(
 
 
 @inlined
-def add_prefix_of_bits(
+def _add_prefix_of_bits(
     bits: np.ndarray, member: int, length: int, weight: float, prefix: np.ndarray
 ) -> None:
     """Add the weight of one member's bits before each place."""
     before = 0
-    for w in range(count_words(length)):
+    for w in range(_count_words(length)):
         word = bits[w * GROUP + member]
         for b in range(8):
             byte, at = word >> np.uint64(8 * b) & np.uint64(255), np.uint64(w * LANES + 8 * b)
@@ -230,7 +231,7 @@ def add_prefix_of_bits(
 
 
 @inlined
-def add_rotated(
+def _add_rotated(
     values: np.ndarray, start: int, sign: int, shifts: np.ndarray, weight: float, sums: np.ndarray
 ) -> None:
     """Add to each shift's sum the weighted value at ``start + sign · shift`` around the ring."""
@@ -253,14 +254,6 @@ def add_rotated(
             sums[np.uint64(s)] += weight * values[np.uint64(length + start - s)]
 
 
-# In nanoseconds on one core: adding at one point, adding at a word's bits, counting a word's shared
-# bits, and one place of a prefix sum. Only their ratios matter, and only for speed.
-POINT_COST, SPREAD_COST, WORD_COST, PREFIX_COST = 0.7, 6.0, 0.4, 0.8
-
-# Rows of `Room.terms`. The first two are also the sides, whose bits meet the other's profile.
-_X, _Y, _BITS, _PROFILES = range(4)
-
-
 class Excess(NamedTuple):
     """One system's recurrences less its profile, on some circular diagonals."""
 
@@ -274,7 +267,7 @@ class Room(NamedTuple):
     """Scratch space."""
 
     bounds: np.ndarray  # (side, plane, member + 1), and
-    points: np.ndarray  # (side, plane, point), of `list_points`
+    points: np.ndarray  # (side, plane, point), of `_list_points`
     words: np.ndarray  # (3, word × member)
     segments: np.ndarray  # (start or lag, segment)
     jumps: np.ndarray  # (side, segment)
@@ -311,7 +304,7 @@ class _Side(NamedTuple):
 def _side(excess: Excess, g: int, rate: int, group: int, length: int, room: Room, k: int) -> _Side:
     bits, bounds, points = excess.bits[excess.which[g], rate], room.bounds[k], room.points[k]
     for plane in range(len(bits)):
-        list_points(bits[plane, group], length, bounds[plane], points[plane])
+        _list_points(bits[plane, group], length, bounds[plane], points[plane])
     weights, profile = excess.weights[g, rate], excess.profiles[g, rate]
     return _Side(bits, group, weights, profile, bounds, points, room.jumps[k])
 
@@ -335,13 +328,13 @@ def _add_bits_by_bits(
     x: _Side, y: _Side, length: int, halved: int, shifts: np.ndarray, room: Room, sums: np.ndarray
 ) -> None:
     """R_x · R′_y of a group: point by point if they are few, and else word by word."""
-    by_words = WORD_COST * shifts.size * count_words(length) * GROUP
+    by_words = WORD_COST * shifts.size * _count_words(length) * GROUP
     for a in range(x.weights.size):
         for b in range(y.weights.size):
             weight, meetings = x.weights[a] * y.weights[b], 0
             for member in range(GROUP):
                 meetings += _count(x, a, member) * _count(y, b, member)
-            listed = is_sparse(x.bounds[a], length) and is_sparse(y.bounds[b], length)
+            listed = _is_sparse(x.bounds[a], length) and _is_sparse(y.bounds[b], length)
             if listed and POINT_COST * meetings < by_words:
                 for member in range(GROUP):
                     value = weight / 2 if member == halved else weight
@@ -350,7 +343,7 @@ def _add_bits_by_bits(
                         _add_at_points(x, a, member, offset, value, room.terms[_BITS])
             elif meetings:
                 fixed, moving = x.bits[a, x.group], y.bits[b, y.group]
-                add_shared_bits(fixed, moving, length, halved, shifts, weight, room.words, sums)
+                _add_shared_bits(fixed, moving, length, halved, shifts, weight, room.words, sums)
 
 
 @inlined
@@ -360,8 +353,8 @@ def _weight_and_cost(side: _Side, member: int, length: int) -> tuple[float, floa
     for plane in range(side.weights.size):
         count = _count(side, plane, member)
         weight += side.weights[plane] * count
-        sparse = is_sparse(side.bounds[plane], length)
-        cost += POINT_COST * count if sparse else SPREAD_COST * count_words(length)
+        sparse = _is_sparse(side.bounds[plane], length)
+        cost += POINT_COST * count if sparse else SPREAD_COST * _count_words(length)
     return weight, cost
 
 
@@ -372,10 +365,10 @@ def _add_changes(
     """Add a jump at each offset by which a diagonal's bits pass its ``start``."""
     for plane in range(side.weights.size):
         bits, value = side.bits[plane, side.group], jump * side.weights[plane]
-        if is_sparse(side.bounds[plane], length):
+        if _is_sparse(side.bounds[plane], length):
             _add_at_points(side, plane, member, length - start, value, changes)
         else:
-            for w in range(count_words(length)):
+            for w in range(_count_words(length)):
                 add_at_bits(changes, length - start + w * LANES, bits[w * GROUP + member], value)
 
 
@@ -413,14 +406,14 @@ def _subtract_by_prefix(
     starts, lags = room.segments[0], room.segments[1][:n]
     length = starts[n]
     # Less its mean, f has prefix sums that are periodic.
-    start_prefix(less, starts, lags, total / length, room.prefix)
+    _start_prefix(less, starts, lags, total / length, room.prefix)
     for plane in range(side.weights.size):
         if _count(side, plane, member):
             bits = side.bits[plane, side.group]
-            add_prefix_of_bits(bits, member, length, side.weights[plane], room.prefix)
+            _add_prefix_of_bits(bits, member, length, side.weights[plane], room.prefix)
     for m in range(n):
         if jumps[m]:
-            add_rotated(room.prefix[:length], starts[m], sign, shifts, share * jumps[m], sums)
+            _add_rotated(room.prefix[:length], starts[m], sign, shifts, share * jumps[m], sums)
 
 
 @inlined
@@ -438,8 +431,8 @@ def _add_profile_terms(
     starts, lags = room.segments[0], room.segments[1][:n]
     length = starts[n]
     p_x, p_y = (
-        find_jumps(x.profile, starts, lags, x.jumps),
-        find_jumps(y.profile, starts, lags, y.jumps),
+        _find_jumps(x.profile, starts, lags, x.jumps),
+        _find_jumps(y.profile, starts, lags, y.jumps),
     )
     r_x, cost_x = _weight_and_cost(x, member, length)
     r_y, cost_y = _weight_and_cost(y, member, length)
@@ -465,11 +458,11 @@ def _add_terms(
     for term in range(len(terms)):
         for s in range(length):
             terms[term, s] += terms[term, length + s]
-    sum_up(terms[_PROFILES][:length])
+    _sum_up(terms[_PROFILES][:length])
     for s in range(length):
         terms[_X, s] += terms[_PROFILES, s]
-    sum_up(terms[_X][:length])
-    sum_up(terms[_Y][:length])
+    _sum_up(terms[_X][:length])
+    _sum_up(terms[_Y][:length])
     for s in range(shifts.size):
         # The changes were those to the next offset. For y, offsets run against the shifts.
         of_x, of_y = shifts[s] - 1 if shifts[s] else length - 1, length - 1 - shifts[s]
@@ -493,7 +486,7 @@ def shifted_products(
     with -1. Only the ``chosen`` recordings are taken.
     """
     for g in chosen:
-        length, own_shifts = places.lengths[g], shifts[g, : count_unpadded(shifts[g])]
+        length, own_shifts = places.lengths[g], shifts[g, : _count_unpadded(shifts[g])]
         for rate in range(sums.shape[1]):
             out, mean = sums[g, rate], 0.0
             for term in range(len(room.terms)):
@@ -501,7 +494,7 @@ def shifted_products(
                     room.terms[term, offset] = 0.0
             for group in range(min(of_x.bits.shape[3], (length // 2 - first) // GROUP + 1)):
                 k = first + group * GROUP
-                halved = halved_member(length, k)
+                halved = _halved_member(length, k)
                 x = _side(of_x, g, rate, group, length, room, np.int64(_X))
                 y = _side(of_y, g, rate, group, length, room, np.int64(_Y))
                 _add_bits_by_bits(x, y, length, halved, own_shifts, room, out)

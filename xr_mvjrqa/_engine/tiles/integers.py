@@ -1,6 +1,6 @@
 """Euclidean states as 16-bit integers, and the bounds that keep every comparison exact.
 
-A state a is centred and multiplied by ``scale``. Each stretch of DEPTH coordinates is then pulled
+A state a is centred and multiplied by ``scale``. Each slice of DEPTH coordinates is then pulled
 into a ball and a box, which gives a′, and rounded, which gives the integers q(a). A state that this
 moves is an *outlier*. Let d be a scaled distance, ρ = |q(a) − q(b)|, and r the largest |a′ − q(a)|.
 
@@ -8,8 +8,8 @@ moves is an *outlier*. Let d be a scaled distance, ρ = |q(a) − q(b)|, and r t
    equality unless a or b is an outlier.
 2. By the triangle inequality, ρ is within 2r of |a′ − b′|. So ρ ≤ d + 2r for every pair, and
    ρ ≥ d − 2r for a pair without an outlier.
-3. A stretch is no longer than √2³¹, so by Cauchy–Schwarz its inner products are exact in int32.
-4. With u = 2 ** (shift + 1) and m stretches, the walk's *estimate* is
+3. A slice is no longer than √2³¹, so by Cauchy–Schwarz its inner products are exact in int32.
+4. With u = 2 ** (shift + 1) and m slices, the walk's *estimate* is
    ⌊|q(a)|² / u⌋ + ⌊|q(b)|² / u⌋ − Σ ⌊2 ⟨q(a), q(b)⟩ / u⌋. Each floor takes less than 1 away, so it
    lies between ρ² / u − 2 and ρ² / u + m. As ρ² ≤ 4m · 46,306² and u ≥ 4m, that fits an int32.
 
@@ -31,20 +31,11 @@ from xr_mvjrqa._kernels.integer_lanes import LINE
 from xr_mvjrqa._kernels.integer_walk import (
     DEPTH,
     LARGEST_COORDINATE,
-    LONGEST_STRETCH,
+    LONGEST_SLICE,
     Rounded,
     round_states,
 )
 from xr_mvjrqa._kernels.lanes import LANES, has_cpu_feature
-
-
-def aligned_array(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
-    """Like `numpy.empty`."""
-    size, item = math.prod(shape), np.dtype(dtype).itemsize
-    spare = np.empty(size + 64 // item, dtype)
-    start = -spare.__array_interface__["data"][0] % 64 // item
-    return spare[start : start + size].reshape(shape)
-
 
 # Elsewhere, 16-bit products are not known to be faster than BLAS.
 FAST_ON_THIS_CPU = has_cpu_feature("avx2")
@@ -56,10 +47,18 @@ _MOST_OUTLIERS = 0.05
 _INT32 = np.iinfo(np.int32)
 
 
+def aligned_array(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    """Like `numpy.empty`."""
+    size, item = math.prod(shape), np.dtype(dtype).itemsize
+    spare = np.empty(size + 64 // item, dtype)
+    start = -spare.__array_interface__["data"][0] % 64 // item
+    return spare[start : start + size].reshape(shape)
+
+
 class Integers(NamedTuple):
     rounded: Rounded
     margin: float  # 2r, as a distance
-    n_stretches: int
+    n_slices: int
 
     def limits(self, cutoffs: np.ndarray, exact: bool) -> np.ndarray:
         """The SURE and the POSSIBLE limit of each cutoff; if not ``exact``, estimates decide."""
@@ -69,13 +68,13 @@ class Integers(NamedTuple):
             if exact:
                 sure = np.where(distance > self.margin, (distance - self.margin) ** 2, -np.inf)
                 sure = sure / unit - 3
-                possible = (distance + self.margin) ** 2 / unit + self.n_stretches + 1
+                possible = (distance + self.margin) ** 2 / unit + self.n_slices + 1
         limits = np.where(cutoffs < 0, -np.inf, [sure, possible])
         return np.floor(limits.clip(_INT32.min, _INT32.max)).astype(np.int64)
 
     def error_up_to(self, key: float) -> float:
         """How far apart a key and its estimate can be, if either is at most ``key``."""
-        floors = (self.n_stretches + 3) * self.rounded.unit
+        floors = (self.n_slices + 3) * self.rounded.unit
         return float(self.margin * (2 * np.sqrt(max(key, 0) + floors) + 3 * self.margin) + floors)
 
 
@@ -85,9 +84,9 @@ def _scaling(probes: np.ndarray) -> tuple[np.ndarray, float] | None:
     far = np.square(probes - probes.mean(axis=0)).sum(axis=1)
     centre = probes[far.argsort()[: len(far) * 7 // 8]].mean(axis=0)
     squares = np.square(probes - centre)
-    stretches = np.add.reduceat(squares, np.arange(0, centre.size, DEPTH), axis=1).max(axis=1)
+    slices = np.add.reduceat(squares, np.arange(0, centre.size, DEPTH), axis=1).max(axis=1)
     sizes = np.sqrt(
-        np.maximum(stretches / LONGEST_STRETCH**2, squares.max(axis=1) / LARGEST_COORDINATE**2)
+        np.maximum(slices / LONGEST_SLICE**2, squares.max(axis=1) / LARGEST_COORDINATE**2)
     )
     fitting = sizes[sizes <= _MEDIANS * np.sort(sizes)[sizes.size // 2]]
     if fitting.size < (1 - _MOST_OUTLIERS) * sizes.size or not 1e-140 < fitting.max() < 1e140:
@@ -114,7 +113,7 @@ def make_integers(states: States, order: np.ndarray, narrow: bool) -> Integers |
     if narrow and not _mostly_distinct(np.rint((probes - centre) * scale)):
         return None
 
-    n_leaves, n_stretches = order.size // LANES, -(-centre.size // DEPTH)
+    n_leaves, n_slices = order.size // LANES, -(-centre.size // DEPTH)
     leaves = aligned_array((n_leaves, LANES // LINE, (centre.size + 1) // 2, LINE), np.int32)
     norms, outliers = np.zeros((order.size, 2)), np.zeros(n_leaves, np.uint64)
 
@@ -124,8 +123,8 @@ def make_integers(states: States, order: np.ndarray, narrow: bool) -> Integers |
         round_states(values, order[slots], centre, scale, *out)
 
     in_pieces(round_leaves, n_leaves, LANES * centre.size, states.threads)
-    shift = (n_stretches - 1).bit_length() + 1
+    shift = (n_slices - 1).bit_length() + 1
     whole_norms = (norms[:, 0] * 0.5 ** (shift + 1)).astype(np.int32)
     unit, residual = 2.0 ** (shift + 1) / scale**2, np.sqrt(norms[:, 1].max())
     rounded = Rounded(leaves.ravel(), whole_norms, outliers, shift, unit, values, states.mismatch)
-    return Integers(rounded, float((2.001 * residual + 1e-3) / scale), n_stretches)
+    return Integers(rounded, float((2.001 * residual + 1e-3) / scale), n_slices)
