@@ -1,4 +1,4 @@
-"""Arrays without wrappers, and with NaN where their attributes say that a value is missing."""
+"""Input as plain NumPy or dask arrays: no pint, sparse or object types, and NaN for fill values."""
 
 import contextlib
 from collections.abc import Hashable, Mapping

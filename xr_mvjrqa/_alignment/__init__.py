@@ -1,1 +1,1 @@
-"""Puts two recordings on one time axis, or on one list of trials."""
+"""Pairs recordings before an analysis: `align` by time, and `match_trials` by event."""

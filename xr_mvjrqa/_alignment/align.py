@@ -1,4 +1,4 @@
-"""Putting systems with different time stamps on one time axis."""
+"""`align`: checks the systems, and puts them on one time axis, trial by trial if need be."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
@@ -7,68 +7,14 @@ from typing import Any, TypeVar, overload
 import xarray as xr
 
 from xr_mvjrqa._alignment.matching import onto_coarsest, onto_periods
-from xr_mvjrqa._alignment.moving import moved
-from xr_mvjrqa._alignment.time_axis import TimeAxis, in_order, warn_of_edge_stamps
+from xr_mvjrqa._alignment.moving import resampled
+from xr_mvjrqa._alignment.time_axis import TimeAxis, sorted_by_time, warn_of_edge_stamps
 from xr_mvjrqa._arrays import plain
 from xr_mvjrqa._base.checks import suggestion
 from xr_mvjrqa._base.public import entry_point
 from xr_mvjrqa._base.warn import warn
 from xr_mvjrqa._stamps.comparing import require_same_unit
 from xr_mvjrqa._stamps.reading import DURATIONS, NUMBERS, time_coordinate
-
-
-def for_each_clock(
-    align: Callable[[Mapping[str, Any]], list[Any]], systems: Mapping[str, Any], dim: Hashable
-) -> list[Any]:
-    """Call ``align`` on systems with one clock each, and join the results."""
-    clocks = [time_coordinate(system, dim, name) for name, system in systems.items()]
-    several = next((clock for clock in clocks if clock is not None and clock.ndim > 1), None)
-    if several is None:
-        return align(systems)
-    across, key = several.dims[0], several.name
-    having = [system for system in systems.values() if across in system.dims]
-    try:
-        xr.align(*having, join="exact", exclude={d for s in having for d in s.dims} - {across})
-    except ValueError:
-        raise ValueError(
-            f"The stamps differ along {across!r}, so the systems need the same {across!r} labels. "
-            "Select the common ones first."
-        ) from None
-    trials = [
-        for_each_clock(
-            align,
-            {name: s.isel({across: at}, missing_dims="ignore") for name, s in systems.items()},
-            dim,
-        )
-        for at in range(several.sizes[across])
-    ]
-    lengths = [trial[0].sizes[dim] for trial in trials]
-    if min(lengths) < max(lengths):
-        warn(
-            f"The overlap has {min(lengths)} to {max(lengths)} samples, depending on {across!r}. "
-            f"All are cut to their first {min(lengths)}. To keep more, align them one by one."
-        )
-    joined = []
-    for system, parts in zip(systems.values(), zip(*trials, strict=True), strict=True):
-        cut = [_unindexed(part.isel({dim: slice(min(lengths))}), dim, key) for part in parts]
-        options: dict[str, Any] = {"coords": "different", "compat": "equals", "join": "exact"}
-        if isinstance(system, xr.Dataset):
-            options["data_vars"] = [
-                k for k, v in cut[0].items() if dim in v.dims or across in system[k].dims
-            ]
-        whole = xr.concat(cut, across, **options)
-        if across in having[0].coords and across not in whole.coords:
-            whole = whole.assign_coords({across: having[0][across].variable})
-        joined.append(whole.transpose(*system.dims) if across in system.dims else whole)
-    return joined
-
-
-def _unindexed(part: Any, dim: Hashable, key: Hashable) -> Any:
-    """Stamps that differ between trials cannot be the dimension's index."""
-    if dim not in part.indexes or key in part.coords:
-        return part
-    return part.assign_coords({key: part[dim].variable.to_base_variable()}).drop_vars(dim)
-
 
 X = TypeVar("X", xr.DataArray, xr.Dataset)
 Y = TypeVar("Y", xr.DataArray, xr.Dataset)
@@ -174,41 +120,43 @@ def align(
     if freq is not None and months is not None:
         raise ValueError("Give freq or months, not both: months gives one mean for each year.")
     systems = {name: plain(system, name) for name, system in given.items()}
-    return tuple(for_each_clock(partial(_aligned, dim=dim, freq=freq, months=months), systems, dim))
+    return tuple(
+        _for_each_clock(partial(_aligned, dim=dim, freq=freq, months=months), systems, dim)
+    )
 
 
 def _aligned(
     given: Mapping[str, Any], dim: Hashable, freq: str | None, months: Sequence[int] | None
 ) -> list[Any]:
     """Align systems that have one clock each."""
-    systems, lines = zip(
-        *(in_order(system, name, dim) for name, system in given.items()), strict=True
+    systems, axes = zip(
+        *(sorted_by_time(system, name, dim) for name, system in given.items()), strict=True
     )
-    _require_comparable(lines, dim)
-    _warn_of_lost_bounds(lines, months is not None)
+    _require_comparable(axes, dim)
+    _warn_of_lost_bounds(axes, months is not None)
     kept = None
     if freq is None and months is None:
-        runs, kept = onto_coarsest(lines)
-        time = lines[kept].time[runs[kept].samples]
+        runs, kept = onto_coarsest(axes)
+        time = axes[kept].time[runs[kept].samples]
     else:
-        runs, labels = onto_periods(lines, freq, months)
-        time = xr.DataArray(xr.Variable([dim], labels), name=lines[0].time.name)
+        runs, labels = onto_periods(axes, freq, months)
+        time = xr.DataArray(xr.Variable([dim], labels), name=axes[0].time.name)
     if not all(own.samples.size for own in runs):
         ranges = ", and ".join(
-            f"{line.name} runs from {line.stamps.labels[0]} to {line.stamps.labels[-1]}"
-            for line in lines
+            f"{axis.name} runs from {axis.stamps.labels[0]} to {axis.stamps.labels[-1]}"
+            for axis in axes
         )
         raise ValueError(
             f"The systems do not overlap along {dim!r}: {ranges}, and no samples meet. If their "
             "clocks have different origins, shift one with .assign_coords."
         )
     if kept is not None:
-        warn_of_edge_stamps(lines)
+        warn_of_edge_stamps(axes)
     results = [
-        moved(system, dim, line.time.name, own, None if at == kept else time)
-        for at, (system, line, own) in enumerate(zip(systems, lines, runs, strict=True))
+        resampled(system, dim, axis.time.name, own, None if at == kept else time)
+        for at, (system, axis, own) in enumerate(zip(systems, axes, runs, strict=True))
     ]
-    if any(line.stamps.before_present for line in lines):
+    if any(axis.stamps.before_present for axis in axes):
         return [result.isel({dim: slice(None, None, -1)}) for result in results]
     return results
 
@@ -242,9 +190,9 @@ def _require_dimension(systems: Mapping[str, Any], dim: Hashable) -> None:
         raise ValueError(f"{name} has no dimension {dim!r}, only {list(system.dims)}. {way_out}")
 
 
-def _require_comparable(lines: Sequence[TimeAxis], dim: Hashable) -> None:
-    for at, a in enumerate(lines):
-        for b in lines[at + 1 :]:
+def _require_comparable(axes: Sequence[TimeAxis], dim: Hashable) -> None:
+    for at, a in enumerate(axes):
+        for b in axes[at + 1 :]:
             kinds = {a.stamps.kind, b.stamps.kind}
             if len(kinds) > 1 and kinds & {NUMBERS, DURATIONS}:
                 raise ValueError(
@@ -255,13 +203,66 @@ def _require_comparable(lines: Sequence[TimeAxis], dim: Hashable) -> None:
             require_same_unit(a.stamps, b.stamps, (a.name, b.name), dim)
 
 
-def _warn_of_lost_bounds(lines: Sequence[TimeAxis], season_given: bool) -> None:
-    for line in lines:
-        if line.lost_bounds and not (season_given and line.yearly):
+def _warn_of_lost_bounds(axes: Sequence[TimeAxis], season_given: bool) -> None:
+    for axis in axes:
+        if axis.lost_bounds and not (season_given and axis.yearly):
             warn(
-                f"{line.name} names the time bounds {line.lost_bounds!r} but does not hold them, "
+                f"{axis.name} names the time bounds {axis.lost_bounds!r} but does not hold them, "
                 "so align cannot see which period each value stands for, and goes by the stamps. "
                 "Pass the Dataset with its bounds, and take the variable from the result, as in "
                 "align(dataset, other)[0]['name']. If the stamps will do, delete 'bounds' from "
                 "the attrs and encoding of the time coordinate."
             )
+
+
+def _for_each_clock(
+    align: Callable[[Mapping[str, Any]], list[Any]], systems: Mapping[str, Any], dim: Hashable
+) -> list[Any]:
+    """Call ``align`` on systems with one clock each, and join the results."""
+    clocks = [time_coordinate(system, dim, name) for name, system in systems.items()]
+    several = next((clock for clock in clocks if clock is not None and clock.ndim > 1), None)
+    if several is None:
+        return align(systems)
+    across, key = several.dims[0], several.name
+    having = [system for system in systems.values() if across in system.dims]
+    try:
+        xr.align(*having, join="exact", exclude={d for s in having for d in s.dims} - {across})
+    except ValueError:
+        raise ValueError(
+            f"The stamps differ along {across!r}, so the systems need the same {across!r} labels. "
+            "Select the common ones first."
+        ) from None
+    trials = [
+        _for_each_clock(
+            align,
+            {name: s.isel({across: at}, missing_dims="ignore") for name, s in systems.items()},
+            dim,
+        )
+        for at in range(several.sizes[across])
+    ]
+    lengths = [trial[0].sizes[dim] for trial in trials]
+    if min(lengths) < max(lengths):
+        warn(
+            f"The overlap has {min(lengths)} to {max(lengths)} samples, depending on {across!r}. "
+            f"All are cut to their first {min(lengths)}. To keep more, align them one by one."
+        )
+    joined = []
+    for system, parts in zip(systems.values(), zip(*trials, strict=True), strict=True):
+        cut = [_unindexed(part.isel({dim: slice(min(lengths))}), dim, key) for part in parts]
+        options: dict[str, Any] = {"coords": "different", "compat": "equals", "join": "exact"}
+        if isinstance(system, xr.Dataset):
+            options["data_vars"] = [
+                k for k, v in cut[0].items() if dim in v.dims or across in system[k].dims
+            ]
+        whole = xr.concat(cut, across, **options)
+        if across in having[0].coords and across not in whole.coords:
+            whole = whole.assign_coords({across: having[0][across].variable})
+        joined.append(whole.transpose(*system.dims) if across in system.dims else whole)
+    return joined
+
+
+def _unindexed(part: Any, dim: Hashable, key: Hashable) -> Any:
+    """Stamps that differ between trials cannot be the dimension's index."""
+    if dim not in part.indexes or key in part.coords:
+        return part
+    return part.assign_coords({key: part[dim].variable.to_base_variable()}).drop_vars(dim)

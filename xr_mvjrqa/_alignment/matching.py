@@ -1,4 +1,8 @@
-"""Which samples belong to each stamp of the common axis."""
+"""Which samples belong to each stamp of the common axis.
+
+That axis is the coarsest system's, matched by bounds, calendar period or nearest stamp, or else
+the periods that `freq` or `months` name.
+"""
 
 import datetime
 from collections.abc import Sequence
@@ -8,19 +12,30 @@ import numpy as np
 import pandas as pd
 
 from xr_mvjrqa._alignment.periods import (
+    DAY_IN_US,
     NO_PERIOD,
     Months,
     Season,
     Spans,
-    fitted,
+    anchored,
     microseconds,
     parse_periods,
     parse_season,
     require_one_zone,
 )
-from xr_mvjrqa._alignment.time_axis import Bounds, TimeAxis, float_rounding, slack, stamps_of
+from xr_mvjrqa._alignment.time_axis import (
+    Bounds,
+    TimeAxis,
+    float_rounding,
+    rounding_margin,
+    stamps_of,
+)
 from xr_mvjrqa._base.warn import warn
-from xr_mvjrqa._stamps.reading import NUMBERS, Stamps
+from xr_mvjrqa._stamps.reading import DAY, NUMBERS, Stamps
+
+_STEP_ROUNDING = 0.03  # of a step: what writing stamps with a few decimals does to it
+
+_MONTH = Months(1).seconds
 
 
 @dataclass(frozen=True)
@@ -47,20 +62,223 @@ class Runs:
         return Runs(self.samples[np.repeat(wanted, self.counts)], self.counts[wanted])
 
 
-_ROUNDED = 0.03  # of a step: what writing stamps with a few decimals does to it
+def onto_coarsest(axes: Sequence[TimeAxis]) -> tuple[list[Runs], int]:
+    """Each system's runs, and which system's stamps label the axis."""
+    lead = _coarsest(axes)
+    size = lead.stamps.ticks.size
+    own = Runs(np.arange(size), np.ones(size, int)), np.ones(size, bool)
+    matched = [own if axis is lead else _match(lead, axis) for axis in axes]
+    inside = np.logical_and.reduce([overlap for _, overlap in matched])
+    runs = [found.where(inside) for found, _ in matched]
+    if _same_step(lead, axes[0]) and (runs[0].counts == 1).all():
+        return runs, 0
+    return runs, next(at for at, axis in enumerate(axes) if axis is lead)
 
 
-def same_step(a: TimeAxis, b: TimeAxis) -> bool:
+def _match(lead: TimeAxis, other: TimeAxis) -> tuple[Runs, np.ndarray]:
+    if lead.bounds is None:
+        return _by_period(lead, other, lead.period) if lead.period else _by_nearness(lead, other)
+    runs, inside = _by_bounds(lead, lead.bounds, other)
+    if other.bounds is None and other.period is not None and _same_step(lead, other):
+        # The last day of a year names that year, and not the winter in which it falls.
+        year_ends = other.on_month_ends() and other.moments.labels[0].month == 12
+        if not runs.counts.any() or (other.yearly and year_ends):
+            runs, inside = _by_period(lead, other, other.period)
+            if other.yearly and lead.bounds.width < 0.75 * lead.step:
+                warn(
+                    f"The bounds of {lead.name} span a season, and the yearly stamps of "
+                    f"{other.name} do not say which. Each season meets the calendar year of its "
+                    f"middle. To settle that yourself, move the stamps of {other.name} into their "
+                    "seasons with .assign_coords."
+                )
+    return runs, inside
+
+
+def _by_period(lead: TimeAxis, other: TimeAxis, period: Months) -> tuple[Runs, np.ndarray]:
+    require_one_zone(lead.stamps, other.stamps, (lead.name, other.name))
+    centres, samples = period.numbers(lead.moments), period.numbers(other.moments)
+    inside = (centres >= samples[0]) & (centres <= samples[-1])
+    first, stop = np.searchsorted(samples, centres), np.searchsorted(samples, centres, "right")
+    return Runs.between(first, stop), inside
+
+
+def _by_bounds(lead: TimeAxis, bounds: Bounds, other: TimeAxis) -> tuple[Runs, np.ndarray]:
+    """The other's samples within each span, and which spans are in the overlap."""
+    same_calendar = lead.stamps.kind == other.stamps.kind
+    if not same_calendar:
+        require_one_zone(lead.stamps, other.stamps, (lead.name, other.name))
+
+    def place(stamps: Stamps, end: bool = False) -> np.ndarray:
+        if same_calendar:
+            return stamps.since(bounds.lower.start)
+        return _by_date(stamps, end and bounds.width < 27 * DAY)
+
+    lower, upper, samples = place(bounds.lower), place(bounds.upper, True), place(other.moments)
+    # Seconds as floats must not put a stamp that is on an edge before it.
+    samples = samples + 8 * np.spacing(max(np.abs(samples).max(), upper[-1]))
+    if other.bounds is not None and other.bounds.width > 1.5 * other.step:
+        # Running means have done part of the averaging already.
+        spare = (min(other.bounds.width, bounds.width) - other.step) / 2
+        lower, upper = lower + max(spare, 0), upper - max(spare, 0)
+    runs = Runs.between(np.searchsorted(samples, lower), np.searchsorted(samples, upper))
+    if other.bounds is not None and (
+        _same_step(lead, other) or other.bounds.width > bounds.width / 2.5
+    ):
+        spans = np.repeat(np.arange(lower.size), runs.counts)
+        starts, ends = place(other.bounds.lower), place(other.bounds.upper, True)
+        last = np.cumsum(runs.counts)[runs.counts > 0] - 1
+        first = last - runs.counts[runs.counts > 0] + 1
+        apart = np.abs(starts[runs.samples[first]] - place(bounds.lower)[spans[first]])
+        apart += np.abs(ends[runs.samples[last]] - place(bounds.upper, True)[spans[last]])
+        if apart.size and np.median(apart) > bounds.width / 4:
+            warn(
+                f"By their bounds, the values of {lead.name} and {other.name} stand for different "
+                f"spans of time. Each of {other.name} goes to the span that holds its middle."
+            )
+    return runs, (upper > samples[0]) & (lower <= samples[-1])
+
+
+def _by_date(stamps: Stamps, end: bool) -> np.ndarray:
+    """Seconds on an axis on which every month has 31 days, so that any calendars compare."""
+    if end:
+        # 28 February ends before a 29th that only the other calendar has.
+        before = stamps_of(stamps.labels - datetime.timedelta(seconds=1))
+        return _by_date(before, False) + 1
+    days = Months(1).numbers(stamps) * 31 + np.asarray(stamps.labels.day)
+    return days * float(DAY) + microseconds(stamps, DAY_IN_US) % DAY_IN_US / 1e6
+
+
+def onto_periods(
+    axes: Sequence[TimeAxis], freq: str | None, months: Sequence[int] | None
+) -> tuple[list[Runs], pd.Index]:
+    """Each system's runs, and the start of each period in the calendar of the first."""
+    x = axes[0]
+    asked = f"freq={freq!r}" if months is None else f"months={months!r}"
+    if x.stamps.kind == NUMBERS:
+        raise ValueError(
+            f"{asked} needs dates or durations, but the stamps are plain numbers. Leave it "
+            "out, or convert them with pandas.to_timedelta."
+        )
+    for axis in axes[1:]:
+        require_one_zone(x.stamps, axis.stamps, (x.name, axis.name))
+    periods: Months | Spans | Season
+    if months is not None:
+        periods = season = parse_season(months, x.stamps)
+        length = season.count * _MONTH
+        numbers = [_seasons(axis, season, asked) for axis in axes]
+    else:
+        assert freq is not None
+        periods = _anchored_periods(axes, freq)
+        length = periods.seconds
+        for axis in axes:
+            _require_finer(axis, length, asked)
+        numbers = [periods.numbers(axis.moments) for axis in axes]
+    _follow_bounds(axes, numbers, length, asked)
+    known = [own[own != NO_PERIOD] for own in numbers]
+    first, last = 0, -1
+    if all(own.size for own in known):
+        first, last = max(own[0] for own in known), min(own[-1] for own in known)
+    wanted = np.arange(first, last + 1)
+    bins = [np.where((own >= first) & (own <= last), own - first, -1) for own in numbers]
+    return [Runs.of(own, wanted.size) for own in bins], periods.starts(wanted, x.stamps)
+
+
+def _require_finer(axis: TimeAxis, length: float, asked: str) -> None:
+    if axis.step > 1.5 * length:
+        raise ValueError(
+            f"{asked} is finer than {axis.name}, whose step is {axis.stamps.span(axis.step)}, and "
+            "nothing is interpolated. Choose a longer period, or leave it out."
+        )
+
+
+def _anchored_periods(axes: Sequence[TimeAxis], freq: str) -> Months | Spans:
+    """Periods that start where those of the coarsest system do, or as resample starts on x."""
+    periods = parse_periods(freq, axes[0].moments)
+
+    def own(axis: TimeAxis) -> Months | Spans:
+        if axis.bounds is not None:
+            return anchored(periods, freq, axis.bounds.lower, axis.step)
+        exact = isinstance(periods, Spans) and periods.seconds % DAY
+        return anchored(periods, freq, axis.stamps if exact else axis.moments, axis.step)
+
+    lead = _coarsest(axes)
+    placed = own(lead)
+    for axis in axes:
+        if axis is not lead and _same_step(lead, axis) and axis.step > 0.9 * placed.seconds:
+            edges = [
+                p.starts(p.numbers(axis.moments)[-1:], axes[0].stamps) for p in (placed, own(axis))
+            ]
+            apart = stamps_of(edges[0]).start - stamps_of(edges[1]).start
+            if abs(apart) > 0.01 * placed.seconds:
+                warn(
+                    f"{lead.name} and {axis.name} both have one value for each {freq!r}, but "
+                    f"their periods start at different times. Those of {lead.name} are used, so "
+                    f"{axis.name} is shifted. Average both from finer data if you can."
+                )
+    return placed
+
+
+def _seasons(axis: TimeAxis, season: Season, asked: str) -> np.ndarray:
+    """The season of each sample. A yearly value without bounds is taken as that season's mean."""
+    numbers = season.numbers(axis.moments)
+    if not axis.yearly:
+        _require_finer(axis, season.count * _MONTH, asked)
+        return numbers
+    if axis.bounds is not None:
+        if abs(axis.bounds.width - season.count * _MONTH) > _MONTH / 2:
+            warn(
+                f"By its bounds, a value of {axis.name} spans {axis.stamps.span(axis.bounds.width)}"
+                f", which {asked} does not. Leave months out to follow the bounds."
+            )
+        return numbers
+    labels, crosses = axis.moments.labels, season.first + season.count > 12
+    year_ends = axis.on_month_ends() and labels[0].month == 12
+    if (numbers != NO_PERIOD).all() and not (crosses and year_ends):
+        return numbers
+    if crosses:
+        warn(
+            f"The yearly stamps of {axis.name}, such as {labels[0]}, do not say which season of "
+            f"{asked} they mean. Each is taken as the one that ends in its year. To settle that "
+            "yourself, move them into their seasons with .assign_coords."
+        )
+    return np.asarray(labels.year, np.int64) - crosses
+
+
+def _follow_bounds(
+    axes: Sequence[TimeAxis], numbers: list[np.ndarray], length: float, asked: str
+) -> None:
+    """Where the coarsest values span other times than the periods, finer samples go with them."""
+    lead = _coarsest(axes)
+    if lead.bounds is None:
+        return
+    width = lead.bounds.width
+    if width > 1.5 * length:
+        warn(
+            f"By its bounds, a value of {lead.name} spans {lead.stamps.span(width)}, which is "
+            f"longer than {asked}. Leave that out to follow the bounds."
+        )
+    if width > 1.1 * lead.step or 0.9 * lead.step < width < length / 2:
+        return
+    own = next(found for found, axis in zip(numbers, axes, strict=True) if axis is lead)
+    for axis, found in zip(axes, numbers, strict=True):
+        if axis is lead or (axis.bounds is None and _same_step(lead, axis)):
+            continue
+        runs, _ = _by_bounds(lead, lead.bounds, axis)
+        found[:] = NO_PERIOD
+        found[runs.samples] = np.repeat(own, runs.counts)
+
+
+def _same_step(a: TimeAxis, b: TimeAxis) -> bool:
     """Months differ in length, and rounding makes equal steps differ."""
     if (a.period is not None and a.period == b.period) or abs(a.step - b.step) <= 1e-4 * a.step:
         return True
-    if abs(a.step - b.step) > _ROUNDED * a.step:
+    if abs(a.step - b.step) > _STEP_ROUNDING * a.step:
         return False
     fewest = min(a.stamps.ticks.size, b.stamps.ticks.size)
-    return abs(_mean_step(a) - _mean_step(b)) * fewest <= 2 * _ROUNDED * a.step
+    return abs(_mean_step(a) - _mean_step(b)) * fewest <= 2 * _STEP_ROUNDING * a.step
 
 
-def by_nearness(kept: TimeAxis, other: TimeAxis) -> tuple[Runs, np.ndarray]:
+def _by_nearness(kept: TimeAxis, other: TimeAxis) -> tuple[Runs, np.ndarray]:
     """The other's samples for each kept stamp, and which stamps are in the overlap."""
     a, b = kept.centres, other.centres
     if a.kind != b.kind:
@@ -71,13 +289,13 @@ def by_nearness(kept: TimeAxis, other: TimeAxis) -> tuple[Runs, np.ndarray]:
         )
     centres, samples = a.since(a.start), b.since(a.start)
     reach, own_reach = kept.step / 2, other.step / 2
-    if same_step(kept, other):
+    if _same_step(kept, other):
         samples = samples - _steady_offset(kept, other, centres, samples)
     # A sample halfway between two stamps goes to the later, however its stamp was rounded.
-    samples = samples + min(slack(b, other.step) + float_rounding(a), own_reach / 2)
+    samples = samples + min(rounding_margin(b, other.step) + float_rounding(a), own_reach / 2)
     nearest = _nearest(centres, samples)
     # Between stamps without a hole, rounding must not leave a sample to neither.
-    joined = np.diff(centres) <= kept.step * (1 + _ROUNDED) + float_rounding(a)
+    joined = np.diff(centres) <= kept.step * (1 + _STEP_ROUNDING) + float_rounding(a)
     offset = samples - centres[nearest]
     covered = np.r_[False, joined, False][nearest + (offset >= 0)]
     near = covered | ((offset >= -reach) & (offset < reach))
@@ -89,9 +307,9 @@ def _nearest(centres: np.ndarray, samples: np.ndarray) -> np.ndarray:
     return np.searchsorted((centres[:-1] + centres[1:]) / 2, samples, side="right")
 
 
-def _mean_step(line: TimeAxis) -> float:
-    steps = np.diff(line.centres.since(line.centres.start))
-    return float(steps[steps < 1.5 * line.step].mean())
+def _mean_step(axis: TimeAxis) -> float:
+    steps = np.diff(axis.centres.since(axis.centres.start))
+    return float(steps[steps < 1.5 * axis.step].mean())
 
 
 def _steady_offset(
@@ -120,228 +338,16 @@ def _steady_offset(
     return step / 2 if early is kept else -step / 2
 
 
-def _off_grid(line: TimeAxis, step: float) -> float:
+def _off_grid(axis: TimeAxis, step: float) -> float:
     """How far the stamps are from whole multiples of the step, to the nearest quarter step."""
     whole = round(step) if step >= 1 else 1 / round(1 / step)
-    phase = float(line.centres.start) / (whole if abs(whole - step) < 1e-3 * step else step)
+    phase = float(axis.centres.start) / (whole if abs(whole - step) < 1e-3 * step else step)
     return round(4 * abs(phase - round(phase))) / 4
 
 
-_DAY = 86_400
-
-
-def coarsest(lines: Sequence[TimeAxis]) -> TimeAxis:
+def _coarsest(axes: Sequence[TimeAxis]) -> TimeAxis:
     """Among equal steps, that with the widest bounds, or else the first."""
-    longest = max(lines, key=lambda line: line.step)
-    tied = [line for line in lines if same_step(longest, line)]
-    widths = [line.bounds.width if line.bounds else 0.0 for line in tied]
-    return next(line for line, w in zip(tied, widths, strict=True) if w >= 0.9 * max(widths))
-
-
-def onto_coarsest(lines: Sequence[TimeAxis]) -> tuple[list[Runs], int]:
-    """Each system's runs, and which system's stamps label the axis."""
-    lead = coarsest(lines)
-    size = lead.stamps.ticks.size
-    own = Runs(np.arange(size), np.ones(size, int)), np.ones(size, bool)
-    matched = [own if line is lead else _match(lead, line) for line in lines]
-    inside = np.logical_and.reduce([overlap for _, overlap in matched])
-    runs = [found.where(inside) for found, _ in matched]
-    if same_step(lead, lines[0]) and (runs[0].counts == 1).all():
-        return runs, 0
-    return runs, next(at for at, line in enumerate(lines) if line is lead)
-
-
-def _match(lead: TimeAxis, other: TimeAxis) -> tuple[Runs, np.ndarray]:
-    if lead.bounds is None:
-        return _by_period(lead, other, lead.period) if lead.period else by_nearness(lead, other)
-    runs, inside = by_bounds(lead, lead.bounds, other)
-    if other.bounds is None and other.period is not None and same_step(lead, other):
-        # The last day of a year names that year, and not the winter in which it falls.
-        year_ends = other.on_month_ends() and other.moments.labels[0].month == 12
-        if not runs.counts.any() or (other.yearly and year_ends):
-            runs, inside = _by_period(lead, other, other.period)
-            if other.yearly and lead.bounds.width < 0.75 * lead.step:
-                warn(
-                    f"The bounds of {lead.name} span a season, and the yearly stamps of "
-                    f"{other.name} do not say which. Each season meets the calendar year of its "
-                    f"middle. To settle that yourself, move the stamps of {other.name} into their "
-                    "seasons with .assign_coords."
-                )
-    return runs, inside
-
-
-def _by_period(lead: TimeAxis, other: TimeAxis, period: Months) -> tuple[Runs, np.ndarray]:
-    require_one_zone(lead.stamps, other.stamps, (lead.name, other.name))
-    centres, samples = period.numbers(lead.moments), period.numbers(other.moments)
-    inside = (centres >= samples[0]) & (centres <= samples[-1])
-    first, stop = np.searchsorted(samples, centres), np.searchsorted(samples, centres, "right")
-    return Runs.between(first, stop), inside
-
-
-def by_bounds(lead: TimeAxis, bounds: Bounds, other: TimeAxis) -> tuple[Runs, np.ndarray]:
-    """The other's samples within each span, and which spans are in the overlap."""
-    same_calendar = lead.stamps.kind == other.stamps.kind
-    if not same_calendar:
-        require_one_zone(lead.stamps, other.stamps, (lead.name, other.name))
-
-    def place(stamps: Stamps, end: bool = False) -> np.ndarray:
-        if same_calendar:
-            return stamps.since(bounds.lower.start)
-        return _by_date(stamps, end and bounds.width < 27 * _DAY)
-
-    lower, upper, samples = place(bounds.lower), place(bounds.upper, True), place(other.moments)
-    # Seconds as floats must not put a stamp that is on an edge before it.
-    samples = samples + 8 * np.spacing(max(np.abs(samples).max(), upper[-1]))
-    if other.bounds is not None and other.bounds.width > 1.5 * other.step:
-        # Running means have done part of the averaging already.
-        spare = (min(other.bounds.width, bounds.width) - other.step) / 2
-        lower, upper = lower + max(spare, 0), upper - max(spare, 0)
-    runs = Runs.between(np.searchsorted(samples, lower), np.searchsorted(samples, upper))
-    if other.bounds is not None and (
-        same_step(lead, other) or other.bounds.width > bounds.width / 2.5
-    ):
-        spans = np.repeat(np.arange(lower.size), runs.counts)
-        starts, ends = place(other.bounds.lower), place(other.bounds.upper, True)
-        last = np.cumsum(runs.counts)[runs.counts > 0] - 1
-        first = last - runs.counts[runs.counts > 0] + 1
-        apart = np.abs(starts[runs.samples[first]] - place(bounds.lower)[spans[first]])
-        apart += np.abs(ends[runs.samples[last]] - place(bounds.upper, True)[spans[last]])
-        if apart.size and np.median(apart) > bounds.width / 4:
-            warn(
-                f"By their bounds, the values of {lead.name} and {other.name} stand for different "
-                f"spans of time. Each of {other.name} goes to the span that holds its middle."
-            )
-    return runs, (upper > samples[0]) & (lower <= samples[-1])
-
-
-def _by_date(stamps: Stamps, end: bool) -> np.ndarray:
-    """Seconds on an axis on which every month has 31 days, so that any calendars compare."""
-    if end:
-        # 28 February ends before a 29th that only the other calendar has.
-        before = stamps_of(stamps.labels - datetime.timedelta(seconds=1))
-        return _by_date(before, False) + 1
-    days = Months(1).numbers(stamps) * 31 + np.asarray(stamps.labels.day)
-    return days * float(_DAY) + microseconds(stamps, _DAY * 10**6) % (_DAY * 10**6) / 1e6
-
-
-_MONTH = Months(1).seconds
-
-
-def onto_periods(
-    lines: Sequence[TimeAxis], freq: str | None, months: Sequence[int] | None
-) -> tuple[list[Runs], pd.Index]:
-    """Each system's runs, and the start of each period in the calendar of the first."""
-    x = lines[0]
-    asked = f"freq={freq!r}" if months is None else f"months={months!r}"
-    if x.stamps.kind == NUMBERS:
-        raise ValueError(
-            f"{asked} needs dates or durations, but the stamps are plain numbers. Leave it "
-            "out, or convert them with pandas.to_timedelta."
-        )
-    for line in lines[1:]:
-        require_one_zone(x.stamps, line.stamps, (x.name, line.name))
-    periods: Months | Spans | Season
-    if months is not None:
-        periods = season = parse_season(months, x.stamps)
-        length = season.count * _MONTH
-        numbers = [_seasons(line, season, asked) for line in lines]
-    else:
-        assert freq is not None
-        periods = _placed(lines, freq)
-        length = periods.seconds
-        for line in lines:
-            _require_finer(line, length, asked)
-        numbers = [periods.numbers(line.moments) for line in lines]
-    _follow_bounds(lines, numbers, length, asked)
-    known = [own[own != NO_PERIOD] for own in numbers]
-    first, last = 0, -1
-    if all(own.size for own in known):
-        first, last = max(own[0] for own in known), min(own[-1] for own in known)
-    wanted = np.arange(first, last + 1)
-    bins = [np.where((own >= first) & (own <= last), own - first, -1) for own in numbers]
-    return [Runs.of(own, wanted.size) for own in bins], periods.starts(wanted, x.stamps)
-
-
-def _require_finer(line: TimeAxis, length: float, asked: str) -> None:
-    if line.step > 1.5 * length:
-        raise ValueError(
-            f"{asked} is finer than {line.name}, whose step is {line.stamps.span(line.step)}, and "
-            "nothing is interpolated. Choose a longer period, or leave it out."
-        )
-
-
-def _placed(lines: Sequence[TimeAxis], freq: str) -> Months | Spans:
-    """Periods that start where those of the coarsest system do, or as resample starts on x."""
-    periods = parse_periods(freq, lines[0].moments)
-
-    def own(line: TimeAxis) -> Months | Spans:
-        if line.bounds is not None:
-            return fitted(periods, freq, line.bounds.lower, line.step)
-        exact = isinstance(periods, Spans) and periods.seconds % 86_400
-        return fitted(periods, freq, line.stamps if exact else line.moments, line.step)
-
-    lead = coarsest(lines)
-    placed = own(lead)
-    for line in lines:
-        if line is not lead and same_step(lead, line) and line.step > 0.9 * placed.seconds:
-            edges = [
-                p.starts(p.numbers(line.moments)[-1:], lines[0].stamps) for p in (placed, own(line))
-            ]
-            apart = stamps_of(edges[0]).start - stamps_of(edges[1]).start
-            if abs(apart) > 0.01 * placed.seconds:
-                warn(
-                    f"{lead.name} and {line.name} both have one value for each {freq!r}, but "
-                    f"their periods start at different times. Those of {lead.name} are used, so "
-                    f"{line.name} is shifted. Average both from finer data if you can."
-                )
-    return placed
-
-
-def _seasons(line: TimeAxis, season: Season, asked: str) -> np.ndarray:
-    """The season of each sample. A yearly value without bounds is taken as that season's mean."""
-    numbers = season.numbers(line.moments)
-    if not line.yearly:
-        _require_finer(line, season.count * _MONTH, asked)
-        return numbers
-    if line.bounds is not None:
-        if abs(line.bounds.width - season.count * _MONTH) > _MONTH / 2:
-            warn(
-                f"By its bounds, a value of {line.name} spans {line.stamps.span(line.bounds.width)}"
-                f", which {asked} does not. Leave months out to follow the bounds."
-            )
-        return numbers
-    labels, crosses = line.moments.labels, season.first + season.count > 12
-    year_ends = line.on_month_ends() and labels[0].month == 12
-    if (numbers != NO_PERIOD).all() and not (crosses and year_ends):
-        return numbers
-    if crosses:
-        warn(
-            f"The yearly stamps of {line.name}, such as {labels[0]}, do not say which season of "
-            f"{asked} they mean. Each is taken as the one that ends in its year. To settle that "
-            "yourself, move them into their seasons with .assign_coords."
-        )
-    return np.asarray(labels.year, np.int64) - crosses
-
-
-def _follow_bounds(
-    lines: Sequence[TimeAxis], numbers: list[np.ndarray], length: float, asked: str
-) -> None:
-    """Where the coarsest values span other times than the periods, finer samples go with them."""
-    lead = coarsest(lines)
-    if lead.bounds is None:
-        return
-    width = lead.bounds.width
-    if width > 1.5 * length:
-        warn(
-            f"By its bounds, a value of {lead.name} spans {lead.stamps.span(width)}, which is "
-            f"longer than {asked}. Leave that out to follow the bounds."
-        )
-    if width > 1.1 * lead.step or 0.9 * lead.step < width < length / 2:
-        return
-    own = next(found for found, line in zip(numbers, lines, strict=True) if line is lead)
-    for line, found in zip(lines, numbers, strict=True):
-        if line is lead or (line.bounds is None and same_step(lead, line)):
-            continue
-        runs, _ = by_bounds(lead, lead.bounds, line)
-        found[:] = NO_PERIOD
-        found[runs.samples] = np.repeat(own, runs.counts)
+    longest = max(axes, key=lambda axis: axis.step)
+    tied = [axis for axis in axes if _same_step(longest, axis)]
+    widths = [axis.bounds.width if axis.bounds else 0.0 for axis in tied]
+    return next(axis for axis, w in zip(tied, widths, strict=True) if w >= 0.9 * max(widths))

@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_mvjrqa._stamps.reading import DURATIONS, ZONED, Stamps
+from xr_mvjrqa._stamps.reading import DAY, DURATIONS, ZONED, Stamps
 
 NO_PERIOD = np.iinfo(np.int64).min  # for a date that the other calendar lacks
-_DAY = 86_400_000_000  # microseconds
+DAY_IN_US = DAY * 10**6
 MONTH_NAMES = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+
+_MONTHLY = re.compile(rf"([1-9]\d*)?([MQY])([SE]?)(?:-({'|'.join(MONTH_NAMES)}))?")
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Months:
 
     @property
     def seconds(self) -> float:
-        return self.count * 30.5 * 86_400
+        return self.count * 30.5 * DAY
 
     def numbers(self, stamps: Stamps) -> np.ndarray:
         """The period of each stamp."""
@@ -35,12 +37,12 @@ class Months:
 
     def starts(self, numbers: np.ndarray, like: Stamps) -> pd.Index:
         """When these periods start, in the calendar of ``like``."""
-        midnight = midnight_of(like.labels[0])
+        midnight = _midnight_of(like.labels[0])
         dates = [
             midnight.replace(year=month // 12, month=month % 12 + 1, day=1)
             for month in (numbers * self.count + self.first).tolist()
         ]
-        return in_zone(type(like.labels)(dates), like)
+        return _in_zone(type(like.labels)(dates), like)
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Season:
 
     count: int
     first: int
-    seconds = 366 * 86_400.0  # from one to the next
+    seconds = 366.0 * DAY  # from one to the next
 
     def numbers(self, stamps: Stamps) -> np.ndarray:
         """The year in which each stamp's season starts."""
@@ -78,9 +80,9 @@ class Spans:
         ticks = microseconds(stamps, self.length)
         if stamps.kind == self.reference.kind:
             return (ticks - self.origin) // self.length
-        days = days_in_calendar(stamps, self.reference)
+        days = _days_in_calendar(stamps, self.reference)
         known = days != NO_PERIOD
-        ticks = np.where(known, days, 0) * _DAY + ticks % _DAY
+        ticks = np.where(known, days, 0) * DAY_IN_US + ticks % DAY_IN_US
         return np.where(known, (ticks - self.origin) // self.length, NO_PERIOD)
 
     def starts(self, numbers: np.ndarray, like: Stamps) -> pd.Index:
@@ -95,9 +97,9 @@ class Spans:
         dates = pd.DatetimeIndex(ticks.astype("datetime64[us]"))
         if like.kind != ZONED:
             return dates
-        if self.length % _DAY:
+        if self.length % DAY_IN_US:
             return dates.tz_localize("UTC").tz_convert(like.labels.tz)
-        return in_zone(dates, like)
+        return _in_zone(dates, like)
 
 
 def require_one_zone(a: Stamps, b: Stamps, names: tuple[str, str]) -> None:
@@ -116,14 +118,19 @@ def require_one_zone(a: Stamps, b: Stamps, names: tuple[str, str]) -> None:
         )
 
 
-def midnight_of(date: pd.Timestamp | cftime.datetime) -> pd.Timestamp | cftime.datetime:
+def weekday_of(date: pd.Timestamp | cftime.datetime) -> int:
+    """Monday is 0."""
+    return date.dayofwk if isinstance(date, cftime.datetime) else date.weekday()
+
+
+def _midnight_of(date: pd.Timestamp | cftime.datetime) -> pd.Timestamp | cftime.datetime:
     """On the wall clock, since summer time leaves some days without a midnight."""
     if isinstance(date, pd.Timestamp):
         return date.tz_localize(None).normalize()
     return date.replace(hour=0, minute=0, second=0, microsecond=0)
 
 
-def in_zone(dates: pd.Index, like: Stamps) -> pd.Index:
+def _in_zone(dates: pd.Index, like: Stamps) -> pd.Index:
     if like.kind != ZONED:
         return dates
     summer = np.ones(len(dates), bool)
@@ -136,11 +143,11 @@ def microseconds(stamps: Stamps, length: int) -> np.ndarray:
         return stamps.ticks
     labels = stamps.labels
     if stamps.kind == ZONED:
-        labels = labels.tz_convert(None) if length % _DAY else labels.tz_localize(None)
+        labels = labels.tz_convert(None) if length % DAY_IN_US else labels.tz_localize(None)
     return labels.as_unit("us").to_numpy().view(np.int64)
 
 
-def days_in_calendar(stamps: Stamps, reference: Stamps) -> np.ndarray:
+def _days_in_calendar(stamps: Stamps, reference: Stamps) -> np.ndarray:
     """The day number that each stamp's year, month and day have in another calendar."""
     calendar = getattr(reference.labels, "calendar", "proleptic_gregorian")
     # Ticks count days from the Julian day number of the Gregorian 1970-01-01.
@@ -154,9 +161,6 @@ def days_in_calendar(stamps: Stamps, reference: Stamps) -> np.ndarray:
         except ValueError:
             days[at] = NO_PERIOD
     return days[inverse.ravel()]
-
-
-_MONTHLY = re.compile(rf"([1-9]\d*)?([MQY])([SE]?)(?:-({'|'.join(MONTH_NAMES)}))?")
 
 
 def parse_season(months: Sequence[int], reference: Stamps) -> Season:
@@ -196,7 +200,7 @@ def parse_periods(freq: str, reference: Stamps) -> Months | Spans:
     try:
         offset = pd.tseries.frequencies.to_offset(freq)
         weekly = isinstance(offset, pd.offsets.Week)
-        length = 7 * _DAY * offset.n if weekly else offset.nanos // 1000
+        length = 7 * DAY_IN_US * offset.n if weekly else offset.nanos // 1000
     except ValueError:
         length = 0
     if length <= 0:
@@ -207,22 +211,19 @@ def parse_periods(freq: str, reference: Stamps) -> Months | Spans:
     if reference.kind == DURATIONS:
         return Spans(length, 0, reference)
     origin = int(microseconds(reference, length)[0])
-    first_day = midnight_of(reference.labels[0])
-    if reference.kind == ZONED and length % _DAY:
-        midnight = in_zone(pd.DatetimeIndex([first_day]), reference)[0]
+    first_day = _midnight_of(reference.labels[0])
+    if reference.kind == ZONED and length % DAY_IN_US:
+        midnight = _in_zone(pd.DatetimeIndex([first_day]), reference)[0]
         origin -= (reference.labels[0] - midnight) // pd.Timedelta(1, "us")
     else:
-        origin -= origin % _DAY
+        origin -= origin % DAY_IN_US
     if weekly:
-        weekday = (
-            first_day.dayofwk if isinstance(first_day, cftime.datetime) else first_day.weekday()
-        )
         # The first period ends with the first stamp's week.
-        origin += ((offset.weekday - weekday) % 7 + 1) * _DAY
+        origin += ((offset.weekday - weekday_of(first_day)) % 7 + 1) * DAY_IN_US
     return Spans(length, origin, reference)
 
 
-def fitted(periods: Months | Spans, freq: str, means: Stamps, step: float) -> Months | Spans:
+def anchored(periods: Months | Spans, freq: str, means: Stamps, step: float) -> Months | Spans:
     """The periods, moved to hold whole values of a series that is itself means over long steps.
 
     A month, quarter, year, week or part of a day has its place in the calendar, and stays there.
@@ -242,20 +243,24 @@ def fitted(periods: Months | Spans, freq: str, means: Stamps, step: float) -> Mo
             back = 0 if into == 0 and (day == 1).all() else units // 2
         return Months(periods.count, (first - into - back * size) % periods.count)
     length, own = periods.length, round(step * 1e6)
-    if (_DAY % length == 0 and means.kind != DURATIONS) or own < min(1.5 * _DAY, 0.99 * length):
+    if (DAY_IN_US % length == 0 and means.kind != DURATIONS) or own < min(
+        1.5 * DAY_IN_US, 0.99 * length
+    ):
         return periods
     start = int(microseconds(means, length)[0])
     if means.kind != periods.reference.kind:
-        day_number = int(days_in_calendar(means, periods.reference)[0])
+        day_number = int(_days_in_calendar(means, periods.reference)[0])
         if day_number == NO_PERIOD:
             return periods
-        start = day_number * _DAY + start % _DAY
-    if length % _DAY or means.kind == DURATIONS:
+        start = day_number * DAY_IN_US + start % DAY_IN_US
+    if length % DAY_IN_US or means.kind == DURATIONS:
         return replace(periods, origin=start)
     if isinstance(pd.tseries.frequencies.to_offset(freq), pd.offsets.Week):
-        if length == 7 * _DAY or own < 10 * _DAY:
+        if length == 7 * DAY_IN_US or own < 10 * DAY_IN_US:
             return periods
-        return replace(periods, origin=start + (periods.origin - start - 1) % (7 * _DAY) + 1 - own)
-    if (start - own // 2) % _DAY == 0:
+        return replace(
+            periods, origin=start + (periods.origin - start - 1) % (7 * DAY_IN_US) + 1 - own
+        )
+    if (start - own // 2) % DAY_IN_US == 0:
         start -= own // 2  # stamped in the very middle
-    return replace(periods, origin=start - start % _DAY)
+    return replace(periods, origin=start - start % DAY_IN_US)

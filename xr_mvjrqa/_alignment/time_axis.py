@@ -1,4 +1,7 @@
-"""A system's time axis, checked and put in order, and the span that each stamp stands for."""
+"""One system's time axis: its order, its CF bounds and the rounding of its stamps.
+
+It also warns of stamps that look like the edges of periods, which `align` would take as middles.
+"""
 
 import datetime
 from collections.abc import Hashable, Sequence
@@ -10,10 +13,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_mvjrqa._alignment.periods import MONTH_NAMES, Months
+from xr_mvjrqa._alignment.periods import MONTH_NAMES, Months, weekday_of
 from xr_mvjrqa._base.warn import warn
-from xr_mvjrqa._stamps.comparing import median_step, require_monotonic
+from xr_mvjrqa._stamps.order import median_step, require_monotonic
 from xr_mvjrqa._stamps.reading import (
+    DAY,
     DURATIONS,
     NUMBERS,
     ZONED,
@@ -22,7 +26,12 @@ from xr_mvjrqa._stamps.reading import (
     time_coordinate,
 )
 
-_SEAM = 1 / 26  # of a span: bounds that stop on a month's last day leave no real gap
+_BOUNDS_TOLERANCE = 1 / 26  # of a span: bounds that stop on a month's last day leave no real gap
+
+System = TypeVar("System", xr.DataArray, xr.Dataset)
+
+_WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
+_MOVE_TO_MIDDLE = "move their stamps to the middle of each period with .assign_coords"
 
 
 @dataclass(frozen=True)
@@ -57,7 +66,7 @@ def bounds_names(system: xr.DataArray | xr.Dataset, key: Hashable) -> list[Hasha
     return [*stated, f"{key}_bnds", f"{key}_bounds"]
 
 
-def read_bounds(
+def _read_bounds(
     system: xr.DataArray | xr.Dataset, time: xr.DataArray, stamps: Stamps, name: str
 ) -> Bounds | str | None:
     """The bounds of increasing stamps; only their name, if the system does not hold them."""
@@ -71,11 +80,11 @@ def read_bounds(
     for key in bounds_names(system, time.name):
         if key in held and time.dims[0] in held[key].dims and held[key].size == 2 * time.size:
             edges = held[key].transpose(time.dims[0], ...).values.reshape(-1, 2)
-            return _checked(edges, stamps, f"The bounds {key!r} of {name}")
+            return _checked_bounds(edges, stamps, f"The bounds {key!r} of {name}")
     return str(described["bounds"]) if "bounds" in described else None
 
 
-def _checked(edges: np.ndarray, stamps: Stamps, subject: str) -> Bounds | None:
+def _checked_bounds(edges: np.ndarray, stamps: Stamps, subject: str) -> Bounds | None:
     way_out = "Correct them, or drop them with .drop_vars."
     if pd.isna(edges).any():
         raise ValueError(f"{subject} have missing values. {way_out}")
@@ -87,7 +96,9 @@ def _checked(edges: np.ndarray, stamps: Stamps, subject: str) -> Bounds | None:
     width = end - start
     if not width.any():
         return None  # snapshots
-    if (outside := (at < start - _SEAM * width) | (at > end + _SEAM * width)).any():
+    if (
+        outside := (at < start - _BOUNDS_TOLERANCE * width) | (at > end + _BOUNDS_TOLERANCE * width)
+    ).any():
         first = int(outside.argmax())
         warn(
             f"{subject} are left aside, since the stamp {stamps.labels[first]} is not between "
@@ -97,7 +108,7 @@ def _checked(edges: np.ndarray, stamps: Stamps, subject: str) -> Bounds | None:
         return None
     if (np.diff(start) < 0).any() or (np.diff(end) < 0).any():
         raise ValueError(f"{subject} are not in the order of the stamps. {way_out}")
-    seams = np.flatnonzero(np.abs(start[1:] - end[:-1]) <= _SEAM * width[:-1])
+    seams = np.flatnonzero(np.abs(start[1:] - end[:-1]) <= _BOUNDS_TOLERANCE * width[:-1])
     if not seams.size:
         return Bounds(lower, upper)
     gaps = edges[seams + 1, 0] - edges[seams, 1]
@@ -108,9 +119,6 @@ def _checked(edges: np.ndarray, stamps: Stamps, subject: str) -> Bounds | None:
     return Bounds(lower, stamps_of(edges[:, 1]))
 
 
-_DAY = 86_400
-
-
 def float_rounding(stamps: Stamps) -> float:
     """How far the precision of floats may have moved a stamp."""
     if stamps.labels.dtype.kind != "f":
@@ -118,15 +126,15 @@ def float_rounding(stamps: Stamps) -> float:
     return 2 * float(np.spacing(np.abs(stamps.labels[[0, -1]].to_numpy()).max()))
 
 
-def slack(stamps: Stamps, step: float) -> float:
+def rounding_margin(stamps: Stamps, step: float) -> float:
     """The rounding that the steps betray. A steady 23:59:59 is meant, and so has none."""
     if stamps.kind == NUMBERS:
         return min(1e-6 * step + float_rounding(stamps), step / 4)
-    if step > 0.9 * _DAY:
+    if step > 0.9 * DAY:
         if stamps.kind == ZONED:
             stamps = stamps_of(stamps.labels.tz_localize(None))
         steps = np.diff(stamps.since(stamps.start))
-        jitter = float(np.abs((steps + _DAY / 4) % (_DAY / 2) - _DAY / 4).max())
+        jitter = float(np.abs((steps + DAY / 4) % (DAY / 2) - DAY / 4).max())
         return 2 * jitter if jitter < 600 else 0.0
     steps = np.diff(stamps.since(stamps.start))
     steps = steps[steps < 1.5 * step]
@@ -136,16 +144,13 @@ def slack(stamps: Stamps, step: float) -> float:
     return min(1e-4 * step, 0.5) + (min(jitter, 600) if jitter <= limit * step else 0.0)
 
 
-def past_rounding(stamps: Stamps, step: float) -> Stamps:
+def _past_rounding(stamps: Stamps, step: float) -> Stamps:
     """The stamps, moved on so that none lies a rounding error before an edge."""
-    margin = slack(stamps, step)
+    margin = rounding_margin(stamps, step)
     if stamps.kind == NUMBERS:
         return stamps_of(stamps.ticks + margin)
     shift = datetime.timedelta(seconds=margin)
     return stamps_of(stamps.labels + shift) if shift else stamps
-
-
-System = TypeVar("System", xr.DataArray, xr.Dataset)
 
 
 @dataclass(frozen=True)
@@ -169,7 +174,7 @@ class TimeAxis:
     @cached_property
     def moments(self) -> Stamps:
         """For each value, a moment that is safely inside its period."""
-        return past_rounding(self.stamps, self.step) if self.bounds is None else self.centres
+        return _past_rounding(self.stamps, self.step) if self.bounds is None else self.centres
 
     @cached_property
     def period(self) -> Months | None:
@@ -177,7 +182,7 @@ class TimeAxis:
         if self.stamps.kind in (NUMBERS, DURATIONS):
             return None
         for period, shortest, longest in ((Months(1), 27.5, 31.5), (Months(12), 359, 367)):
-            fits = shortest <= self.step / _DAY <= longest
+            fits = shortest <= self.step / DAY <= longest
             if fits and np.diff(period.numbers(self.moments)).all():
                 return period
         return None
@@ -191,8 +196,8 @@ class TimeAxis:
         return bool(np.all(np.asarray(labels.day) == np.asarray(labels.days_in_month)))
 
 
-def in_order(system: System, name: str, dim: Hashable) -> tuple[System, TimeAxis]:
-    """The system with increasing stamps, and its timeline."""
+def sorted_by_time(system: System, name: str, dim: Hashable) -> tuple[System, TimeAxis]:
+    """The system with increasing stamps, and its time axis."""
     if system.sizes[dim] < 2:
         raise ValueError(
             f"{name} needs at least 2 samples along {dim!r} to have a step, but has "
@@ -207,7 +212,7 @@ def in_order(system: System, name: str, dim: Hashable) -> tuple[System, TimeAxis
             system = system.isel({dim: order})
             time, stamps = _read(system, name, dim)
     require_monotonic(stamps, name, dim)
-    bounds = read_bounds(system, time, stamps, name)
+    bounds = _read_bounds(system, time, stamps, name)
     if isinstance(bounds, str):
         return system, TimeAxis(name, time, stamps, None, bounds)
     return system, TimeAxis(name, time, stamps, bounds, None)
@@ -256,21 +261,17 @@ def _warn_of_order(stamps: Stamps, back: np.ndarray, name: str, dim: Hashable) -
         )
 
 
-_WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
-_MOVE = "move their stamps to the middle of each period with .assign_coords"
-
-
-def warn_of_edge_stamps(lines: Sequence[TimeAxis]) -> None:
+def warn_of_edge_stamps(axes: Sequence[TimeAxis]) -> None:
     """Warn if the coarsest series, matched without ``freq``, may be half a period off."""
-    if lines[0].stamps.kind in (NUMBERS, DURATIONS):
+    if axes[0].stamps.kind in (NUMBERS, DURATIONS):
         return
-    longest = max(line.step for line in lines)
-    coarsest = [line for line in lines if line.step > 0.9 * longest]
-    if any(line.bounds is not None or line.lost_bounds for line in coarsest):
+    longest = max(axis.step for axis in axes)
+    coarsest = [axis for axis in axes if axis.step > 0.9 * longest]
+    if any(axis.bounds is not None or axis.lost_bounds for axis in coarsest):
         return
-    edges = {line.name: _edge(line.stamps) for line in coarsest}
-    if len(coarsest) < len(lines):
-        edges = {line.name: edges[line.name] or _season(line) for line in coarsest}
+    edges = {axis.name: _edge(axis.stamps) for axis in coarsest}
+    if len(coarsest) < len(axes):
+        edges = {axis.name: edges[axis.name] or _season(axis) for axis in coarsest}
     # Series that mark the same periods in the same way meet as they should.
     elif len(set(edges.values())) == 1:
         return
@@ -284,11 +285,11 @@ def warn_of_edge_stamps(lines: Sequence[TimeAxis]) -> None:
             return
 
 
-def _season(line: TimeAxis) -> tuple[str, str] | None:
+def _season(axis: TimeAxis) -> tuple[str, str] | None:
     """Yearly stamps that mark neither an edge nor the middle of a calendar year."""
-    if not line.yearly:
+    if not axis.yearly:
         return None
-    month, day = line.moments.labels[0].month, line.moments.labels[0].day
+    month, day = axis.moments.labels[0].month, axis.moments.labels[0].day
     if month in (6, 7) or (month, day) in ((1, 1), (12, 30), (12, 31)):
         return None
     return "in one season", f"{_name_months(month - 2)}; for calendar years, pass freq='YS'"
@@ -300,7 +301,7 @@ def _name_months(first: int) -> str:
 
 def _edge(stamps: Stamps) -> tuple[str, str] | None:
     """Where the stamps lie and what to do about it, if they look like edges of periods."""
-    labels, days = stamps.labels, median_step(stamps) / _DAY
+    labels, days = stamps.labels, median_step(stamps) / DAY
     if days < 0.9:
         return None
     if days > 27.5:
@@ -315,13 +316,15 @@ def _edge(stamps: Stamps) -> tuple[str, str] | None:
     if round(days) == 1:
         return "at midnight", "pass freq='D'"
     if round(days) == 7:
-        first = labels[0]
-        weekday = _WEEKDAYS[first.dayofwk if hasattr(first, "dayofwk") else first.weekday()]
+        weekday = _WEEKDAYS[weekday_of(labels[0])]
         return "at midnight", f"pass freq='W-{weekday}' for weeks that end on those days"
     # Dates in the middle of a season are no sign of resample.
     if np.ptp(np.diff(stamps.ticks)):
         return None
-    return "at midnight", f"pass freq='{round(days)}D' if they start on those days, or {_MOVE}"
+    return (
+        "at midnight",
+        f"pass freq='{round(days)}D' if they start on those days, or {_MOVE_TO_MIDDLE}",
+    )
 
 
 def _month_edge(months: int, month: int, side: str) -> tuple[str, str] | None:

@@ -1,4 +1,7 @@
-"""Names, attributes and coordinates in forms that come back unchanged from a NetCDF file."""
+"""Names, attributes and coordinates in forms that come back unchanged from a NetCDF file.
+
+The analyses convert the labels of their input, and `save` converts a whole result.
+"""
 
 import json
 import re
@@ -11,7 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_mvjrqa._stamps.reading import UNIT_SYMBOLS
+from xr_mvjrqa._stamps.reading import GREGORIAN_CALENDARS, UNIT_SYMBOLS
 
 _MAX_NAME_BYTES = 240  # NetCDF allows 255; the rest is room for suffixes
 # These describe how the input was packed, or name variables that a result does not have.
@@ -26,8 +29,12 @@ _STALE = frozenset(
 _RESERVED = frozenset({"CLASS", "DIMENSION_LIST", "NAME", "REFERENCE_LIST", "dtype"})
 # Dates and durations are written in new units, in which the input's ranges would be wrong.
 _OF_ENCODED_TIMES = ("units", "calendar", "actual_range", "valid_range", "valid_min", "valid_max")
-_GREGORIAN = ("standard", "gregorian", "proleptic_gregorian")
 _NANOSECOND_RANGE = (np.datetime64("1677-09-22", "s"), np.datetime64("2262-04-11", "s"))
+
+# Attributes that safe_attrs drops, since a fresh result lacks the variables that they name.
+_LINKS = ("bounds", "climatology", "grid_mapping", "cell_measures", "ancillary_variables")
+
+_WINDOW_EDGES = {"window_start": "start of the window", "window_end": "end of the window"}
 
 
 def safe_name(name: Hashable) -> str:
@@ -254,15 +261,11 @@ def _dates(dates: np.ndarray) -> np.ndarray:
 
 def _cftime_dates(flat: np.ndarray) -> np.ndarray:
     """cftime dates as xarray reads them, which is datetime64 where it can."""
-    if flat[0].calendar in _GREGORIAN and all(1677 <= date.year <= 2262 for date in flat):
+    if flat[0].calendar in GREGORIAN_CALENDARS and all(1677 <= date.year <= 2262 for date in flat):
         dates = np.array([date.isoformat() for date in flat], dtype="datetime64[us]")
         if _fit_nanoseconds(dates):
             return dates.astype("datetime64[ns]")
     return flat.copy()
-
-
-# Attributes that safe_attrs drops, since a fresh result lacks the variables that they name.
-_LINKS = ("bounds", "climatology", "grid_mapping", "cell_measures", "ancillary_variables")
 
 
 def storable(result: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataArray:
@@ -313,18 +316,15 @@ def _require_distinct(names: list[Hashable], kind: str) -> None:
             )
 
 
-_EDGES = {"window_start": "start of the window", "window_end": "end of the window"}
-
-
 def time_attributes(name: str, dim: Hashable, time: xr.Variable) -> dict[str, Any]:
     """The attributes of ``name``, which holds some of the stamps of ``time``, along ``dim``."""
     attrs = {key: value for key, value in time.attrs.items() if key != "actual_range"}
     described = attrs.setdefault("long_name", str(dim))
-    if name in _EDGES:
-        attrs["long_name"] = f"{described}, {_EDGES[name]}"
+    if name in _WINDOW_EDGES:
+        attrs["long_name"] = f"{described}, {_WINDOW_EDGES[name]}"
     elif time.dtype.kind == "M" or isinstance(time.values.flat[0], cftime.datetime):
         attrs.setdefault("standard_name", "time")
     # CF allows a variable only one coordinate for each axis.
-    if name in _EDGES or (name != dim and name.endswith("_j")):
+    if name in _WINDOW_EDGES or (name != dim and name.endswith("_j")):
         attrs.pop("axis", None)
     return attrs

@@ -10,14 +10,27 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import xarray as xr
 
-from xr_mvjrqa._base.checks import optional_module
-from xr_mvjrqa._plots import canvas
+from xr_mvjrqa._base.checks import optional_module, suggestion
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Every user's label is drawn with this, so that two dollar signs do not start a formula.
 PLAIN: dict[str, Any] = {"parse_math": False}
+
+# Okabe and Ito's set, without the yellow that fades on white.
+DISTINCT = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# Shapes repeat what the colours say, for print in grey.
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+REFERENCE = "#555555"
+NO_DATA = "#BBBBBB"
+
+# One Axes, or several in a sequence or array.
+AnyAxes: TypeAlias = "Axes | Sequence[Axes] | np.ndarray"
+MAX_PANELS = 12
+BY_PLACE = ". For cells or electrodes, there are plot.map() and plot.topomap(info)"
+
+MAX_IN_LEGEND = 7
 
 
 def axis_label(coord: xr.DataArray, units: str | None = None) -> str:
@@ -56,14 +69,6 @@ def sizes_of(data: xr.Dataset | xr.DataArray, dims: Iterable[Hashable]) -> str:
     return " × ".join(f"{dim!r} ({data.sizes[dim]})" for dim in dims)
 
 
-# Okabe and Ito's set, without the yellow that fades on white.
-DISTINCT = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-# Shapes repeat what the colours say, for print in grey.
-MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
-REFERENCE = "#555555"
-NO_DATA = "#BBBBBB"
-
-
 def ordered_colours() -> Any:
     """Viridis without its palest end, for values that have an order."""
     from matplotlib import colormaps, colors
@@ -76,12 +81,6 @@ def diverging_colours() -> Any:
     from matplotlib import colormaps, colors
 
     return colors.ListedColormap(colormaps["RdBu_r"](np.linspace(0.05, 0.95, 255)))
-
-
-# One Axes, or several in a sequence or array.
-AnyAxes: TypeAlias = "Axes | Sequence[Axes] | np.ndarray"
-MAX_PANELS = 12
-BY_PLACE = ". For cells or electrodes, there are plot.map() and plot.topomap(info)"
 
 
 def require_matplotlib() -> Any:
@@ -100,6 +99,15 @@ def require(result: xr.Dataset, names: Sequence[str], plot: str, source: str) ->
     empty = [dim for name in names for dim in result[name].dims if result.sizes[dim] == 0]
     if empty:
         raise ValueError(f"There is nothing to draw: {empty[0]!r} is empty. Check the selection.")
+
+
+def require_coordinate(option: str, name: Hashable, choices: Sequence[Hashable]) -> None:
+    """Refuse an option that names none of the coordinates that it could."""
+    if name not in choices:
+        raise ValueError(
+            f"{option} must be one of the coordinates {choices}, not {name!r}."
+            f"{suggestion(name, choices)}"
+        )
 
 
 def split(
@@ -195,9 +203,6 @@ def legend(ax: Axes, artists: Sequence[Any], **placement: Any) -> Any:
     return box
 
 
-MAX_IN_LEGEND = 7
-
-
 def add_legend(axes: list[Axes], curves: list[Any], references: list[Any], own: bool) -> None:
     """One legend for all panels: beside them if the figure is our ``own``, else inside."""
     artists = curves + references
@@ -207,18 +212,18 @@ def add_legend(axes: list[Axes], curves: list[Any], references: list[Any], own: 
     if own and len(axes[0].figure.axes) == len(axes):
         figure: Any = axes[0].figure
         last = max(axes, key=lambda ax: (round(ax.get_position().x0, 2), ax.get_position().y0))
-        box = canvas.legend(last, artists, loc="upper left", bbox_to_anchor=(1, 1))
+        box = legend(last, artists, loc="upper left", bbox_to_anchor=(1, 1))
         figure.set_figwidth(figure.get_figwidth() + box.get_window_extent().width / figure.dpi)
     elif any("\n" in artist.get_label() for artist in references):
         _above_curves(axes[0], artists)
     else:
-        canvas.legend(axes[0], artists, ncols=1 + len(curves) // (MAX_IN_LEGEND + 1))
+        legend(axes[0], artists, ncols=1 + len(curves) // (MAX_IN_LEGEND + 1))
 
 
 def _above_curves(ax: Axes, artists: list[Any]) -> None:
     """A legend that explains a test is too large for any corner, so the ceiling is raised."""
     for columns in (2, 1):
-        box = canvas.legend(ax, artists, loc="upper left", ncols=columns, columnspacing=1)
+        box = legend(ax, artists, loc="upper left", ncols=columns, columnspacing=1)
         for text in box.get_texts():
             text.set_fontsize("x-small")
         if box.get_window_extent().width <= ax.bbox.width:

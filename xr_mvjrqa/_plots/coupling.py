@@ -12,7 +12,14 @@ from xr_mvjrqa._plots import canvas
 from xr_mvjrqa._plots.canvas import REFERENCE, add_legend
 from xr_mvjrqa._plots.curves import OWN_AXES, Curves
 from xr_mvjrqa._plots.marks import computed_if_tested
-from xr_mvjrqa._plots.measure import CHANCE, chance_of_correlation, chance_of_jrci, choose, name_of
+from xr_mvjrqa._plots.measure import (
+    CHANCE,
+    chance_of_correlation,
+    chance_of_jrci,
+    choose,
+    name_of,
+    window_dims,
+)
 from xr_mvjrqa._plots.scales import plain_log_ticks
 from xr_mvjrqa._results.summary import as_dataset
 
@@ -129,7 +136,7 @@ def correlation(
 
     A line marks 0, the level of independent systems. With ``method="trials"``, each curve has
     its ``correlation_pseudo``, the level of mismatched trials or pseudo-pairs, as a dotted line.
-    After ``correct``, a bar marks the significant stretch.
+    After ``correct``, a bar marks where the test is significant.
 
     Parameters
     ----------
@@ -241,7 +248,7 @@ def _linear(
 ) -> Axes | np.ndarray:
     """Any measure on a linear axis, with its level of chance if it has one."""
     result = computed_if_tested(result)
-    windows = result["window_start"].dims if "window_start" in result.coords else ()
+    windows = window_dims(result)
     chance = chance_of_correlation(result) if measure == "correlation" else None
     own = [dim for dim in OWN_AXES if dim in result[measure].dims]
     curves = Curves.of(result, measure, [*own, "lag", *windows, "rr"], chance=chance, **options)

@@ -1,4 +1,4 @@
-"""One measure as curves: which dimension goes where, and how the curves are drawn."""
+"""One measure as curves: its means, which dimension goes where, and how they are drawn."""
 
 from __future__ import annotations
 
@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_mvjrqa._base.checks import suggestion
 from xr_mvjrqa._base.warn import warn
 from xr_mvjrqa._plots import canvas
 from xr_mvjrqa._plots.canvas import (
@@ -42,6 +41,7 @@ from xr_mvjrqa._plots.measure import (
     by_level,
     observations,
     trial_dimension,
+    window_dims,
 )
 from xr_mvjrqa._plots.scales import Scale
 from xr_mvjrqa._results.summary import STATISTICS, blank_missed, dimension_names, summary
@@ -49,8 +49,20 @@ from xr_mvjrqa._results.summary import STATISTICS, blank_missed, dimension_names
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# Whole numbers with one of these names are quantities. Others, such as subjects, are labels.
+_QUANTITIES = ("lag", "coupling", "time", "sample", "year", "month", "day", "hour")
+# A lag profile and a histogram are curves along these.
+OWN_AXES = ("separation", "length")
 
-class Means(NamedTuple):
+_MAX_NAMED_CURVES = 16
+# Beyond this many points, markers and error bars give way to a line and a band.
+_MAX_MARKED = 15
+_MAX_LABEL = 32  # characters in a line
+# The mark shows a level that has no neighbour to be joined to.
+_CHANCE_STYLE: dict[str, Any] = {"linestyle": ":", "linewidth": 1.2, "marker": "_", "markersize": 7}
+
+
+class _Means(NamedTuple):
     """A measure along ``statistic``, its chance level, and what was averaged."""
 
     values: xr.DataArray
@@ -59,7 +71,7 @@ class Means(NamedTuple):
     averaged: list[Hashable]
 
 
-def means(
+def _means(
     result: xr.Dataset,
     measure: str,
     chance: ChanceLevel | None,
@@ -67,7 +79,7 @@ def means(
     shown: list[Hashable],
     confidence: float,
     exclude_beyond: float | None,
-) -> Means:
+) -> _Means:
     """Average over ``over``, separately for each level of the coordinates that are ``shown``."""
     table = result[[measure]]
     if chance is not None:
@@ -108,7 +120,7 @@ def means(
     if level is not None and "statistic" in level.dims:
         level = level.reindex(statistic=["mean"]).squeeze("statistic")
     note = f"({', '.join(notes)})" if notes else ""
-    return Means(values.reindex(statistic=list(STATISTICS)), level, note, averaged)
+    return _Means(values.reindex(statistic=list(STATISTICS)), level, note, averaged)
 
 
 def _names_each_trial(result: xr.Dataset, name: Hashable) -> bool:
@@ -118,26 +130,19 @@ def _names_each_trial(result: xr.Dataset, name: Hashable) -> bool:
     return name == trial or pd.Index(result[name].values).is_unique
 
 
-# Whole numbers with one of these names are quantities. Others, such as subjects, are labels.
-QUANTITIES = ("lag", "coupling", "time", "sample", "year", "month", "day", "hour")
-# A lag profile and a histogram are curves along these.
-OWN_AXES = ("separation", "length")
-
-
-def is_label(coord: xr.DataArray, result: xr.Dataset, trial: Hashable) -> bool:
+def _is_label(coord: xr.DataArray, result: xr.Dataset, trial: Hashable) -> bool:
     """Whether a coordinate's numbers only tell things apart, so that nothing lies between them."""
     if coord.name == trial:
         return coord.dtype.kind in "iuf"
-    windows = result["window_start"].dims if "window_start" in result.coords else ()
     measured = (
-        coord.name in (*QUANTITIES, *OWN_AXES)
-        or set(coord.dims) & set(windows)
+        coord.name in (*_QUANTITIES, *OWN_AXES)
+        or set(coord.dims) & set(window_dims(result))
         or str(coord.attrs.get("units", "1")) not in ("", "1")
     )
     return coord.dtype.kind in "iu" and not measured
 
 
-def point_to_map(values: xr.DataArray) -> None:
+def _point_to_map(values: xr.DataArray) -> None:
     """Point to the map, where curves would run through the cells of a grid."""
     names = spatial_coordinates(values)
     dims = {dim for name in names or () for dim in values[name].dims}
@@ -152,21 +157,17 @@ def point_to_map(values: xr.DataArray) -> None:
     warn(message)
 
 
-def check_coordinate(values: xr.DataArray, option: str, name: Hashable) -> None:
+def _check_coordinate(values: xr.DataArray, option: str, name: Hashable) -> None:
     """Refuse a name that is no coordinate of one dimension."""
     choices = [
         key
         for key in dict.fromkeys([*values.dims, *values.coords])
         if key != "statistic" and values[key].ndim <= 1
     ]
-    if name not in choices:
-        raise ValueError(
-            f"{option} must be one of the coordinates {choices}, not {name!r}."
-            f"{suggestion(name, choices)}"
-        )
+    canvas.require_coordinate(option, name, choices)
 
 
-def horizontal_coordinate(
+def _horizontal_coordinate(
     values: xr.DataArray,
     x: Hashable | None,
     hue: Hashable | None,
@@ -175,15 +176,14 @@ def horizontal_coordinate(
 ) -> Hashable:
     """The coordinate on the horizontal axis."""
     if x is not None:
-        check_coordinate(values, "x", x)
+        _check_coordinate(values, "x", x)
         return x
     if hue is None:
-        point_to_map(values)
+        _point_to_map(values)
     dims = [dim for dim in values.dims if dim != "statistic"]
-    # Lags and windows were asked for in order to see the measure along them.
-    windows = values["window_start"].dims if "window_start" in values.coords else ()
     swept = [name for name in preferred if name in dims]
-    for name in (*swept, "lag", *windows, *preferred, *reversed(dims)):
+    # Lags and windows were asked for in order to see the measure along them.
+    for name in (*swept, "lag", *window_dims(values), *preferred, *reversed(dims)):
         if name != hue and (name in dims or (name == "rr" and name in values.coords)):
             return name
     if hue in (*dims, "rr"):
@@ -195,24 +195,16 @@ def horizontal_coordinate(
     )
 
 
-def hue_coordinate(values: xr.DataArray, x: Hashable, hue: Hashable | None) -> Hashable | None:
+def _hue_coordinate(values: xr.DataArray, x: Hashable, hue: Hashable | None) -> Hashable | None:
     """The coordinate that gets a curve for each value."""
     free = [dim for dim in values.dims if dim not in (*values[x].dims, "statistic")]
     if hue is None:
         usual = [dim for dim in ("coupling", "rr") if dim in free]
         return usual[0] if usual else max(free, key=values.sizes.__getitem__, default=None)
-    check_coordinate(values, "hue", hue)
+    _check_coordinate(values, "hue", hue)
     if not set(values[hue].dims) <= set(free):
         raise ValueError(f"x={x!r} and hue={hue!r} run along the same dimension. Change one.")
     return hue
-
-
-MAX_NAMED_CURVES = 16
-# Beyond this many points, markers and error bars give way to a line and a band.
-MAX_MARKED = 15
-MAX_LABEL = 32  # characters in a line
-# The mark shows a level that has no neighbour to be joined to.
-CHANCE_LOOK: dict[str, Any] = {"linestyle": ":", "linewidth": 1.2, "marker": "_", "markersize": 7}
 
 
 @dataclass(frozen=True)
@@ -244,21 +236,21 @@ class Curves:
     ) -> Self:
         """Average over trials, and put the first ``preferred`` coordinate on the x axis."""
         shown = [name for name in dict.fromkeys([x, hue]) if name is not None]
-        values, level, note, averaged = means(
+        values, level, note, averaged = _means(
             result, measure, chance, over, shown, confidence, exclude_beyond
         )
-        x = horizontal_coordinate(values, x, hue, preferred, averaged)
+        x = _horizontal_coordinate(values, x, hue, preferred, averaged)
         if values[x].ndim == 0:
             values = values.expand_dims([x]).assign_coords(
                 {x: ([x], [values[x].values[()]], values[x].attrs)}
             )
-        hue = hue_coordinate(values, x, hue)
+        hue = _hue_coordinate(values, x, hue)
         if chance is not None and level is not None:
             shape = values.isel(statistic=0, drop=True)
             level = shape.copy(data=level.variable.set_dims(dict(shape.sizes)).data)
             chance = ChanceLevel(level, chance.label)
         marks = significant(result, measure, alpha, values[x].dims, averaged)
-        labelled = is_label(values[x], result, trial_dimension(result))
+        labelled = _is_label(values[x], result, trial_dimension(result))
         return cls(values, note, x, hue, chance, marks, labelled)
 
     def draw(self, ax: canvas.AnyAxes | None, label: str) -> tuple[list[Axes], list[Any]]:
@@ -321,7 +313,7 @@ class Curves:
         if self.chance is None:
             return []
         colour = DISTINCT[0] if self.hue is None else REFERENCE
-        return [Line2D([], [], color=colour, label=self.chance.label, **CHANCE_LOOK)]
+        return [Line2D([], [], color=colour, label=self.chance.label, **_CHANCE_STYLE)]
 
     def marks_key(self, axes: list[Axes]) -> list[Any]:
         """The legend's entry for the bars, for which the finished panels now make room."""
@@ -340,7 +332,7 @@ class Curves:
         coord, shades = self.values[self.hue], ordered_colours()
         scale = Scale.of(coord)
         if scale.names is not None:
-            if coord.size > MAX_NAMED_CURVES:
+            if coord.size > _MAX_NAMED_CURVES:
                 raise ValueError(
                     f"{sizes_of(coord, coord.dims)} gives too many curves to tell apart. Average "
                     "them with over=, put them on the axis with x=, or select some first"
@@ -362,8 +354,8 @@ class Curves:
 
 def _vertical_label(label: str, note: str) -> str:
     whole = f"{label} {note}".strip()
-    lines = [*textwrap.wrap(label, MAX_LABEL), note]
-    return whole if len(whole) <= MAX_LABEL else "\n".join(lines).strip()
+    lines = [*textwrap.wrap(label, _MAX_LABEL), note]
+    return whole if len(whole) <= _MAX_LABEL else "\n".join(lines).strip()
 
 
 def _curve(ax: Axes, x: np.ndarray, row: np.ndarray, style: dict[str, Any], joined: bool) -> Any:
@@ -372,8 +364,8 @@ def _curve(ax: Axes, x: np.ndarray, row: np.ndarray, style: dict[str, Any], join
     (line,) = ax.plot(
         x, mean, linewidth=1.3, markersize=4, linestyle="-" if joined else "", **style
     )
-    if x.size > MAX_MARKED and joined:
-        line.set_markevery(_alone(mean).tolist())
+    if x.size > _MAX_MARKED and joined:
+        line.set_markevery(_isolated(mean).tolist())
         ax.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=0)
     else:
         ax.vlines(x, low, high, color=style["color"], linewidth=1)
@@ -381,15 +373,15 @@ def _curve(ax: Axes, x: np.ndarray, row: np.ndarray, style: dict[str, Any], join
 
 
 def _level(ax: Axes, x: np.ndarray, level: np.ndarray, joined: bool) -> Any:
-    (line,) = ax.plot(x, level, **CHANCE_LOOK)
+    (line,) = ax.plot(x, level, **_CHANCE_STYLE)
     if not joined:
         line.set_linestyle("")
-    elif x.size > MAX_MARKED:
-        line.set_markevery(_alone(level).tolist())
+    elif x.size > _MAX_MARKED:
+        line.set_markevery(_isolated(level).tolist())
     return line
 
 
-def _alone(values: np.ndarray) -> np.ndarray:
+def _isolated(values: np.ndarray) -> np.ndarray:
     """The points between two gaps, which have no line to show them."""
     known = np.pad(~np.isnan(values), 1)
     return known[1:-1] & ~known[:-2] & ~known[2:]

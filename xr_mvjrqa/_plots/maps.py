@@ -1,4 +1,4 @@
-"""A measure over two spatial dimensions, stippled where it is significant."""
+"""A measure as a map: finds the spatial coordinates, and stipples what is significant."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from xr_mvjrqa._base.checks import suggestion
 from xr_mvjrqa._plots import canvas
 from xr_mvjrqa._plots.canvas import NO_DATA, PLAIN, axis_label
 from xr_mvjrqa._plots.field import Field
@@ -20,74 +19,15 @@ from xr_mvjrqa._results.summary import as_dataset
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-EAST = ("longitude", "lon", "long", "lons", "nav_lon", "xlong", "degrees_east", "degree_east")
-NORTH = ("latitude", "lat", "lats", "nav_lat", "xlat", "degrees_north", "degree_north")
+_EAST = ("longitude", "lon", "long", "lons", "nav_lon", "xlong", "degrees_east", "degree_east")
+_NORTH = ("latitude", "lat", "lats", "nav_lat", "xlat", "degrees_north", "degree_north")
 # Each pair is tried in turn, against a coordinate's name and its CF attributes.
-CLUES = ((EAST, NORTH), (("x", "rlon", "easting"), ("y", "rlat", "northing")))
+_SPATIAL_NAMES = ((_EAST, _NORTH), (("x", "rlon", "easting"), ("y", "rlat", "northing")))
 
-
-def is_like(coord: xr.DataArray, clues: tuple[str, ...]) -> bool:
-    """Whether a coordinate's name or attributes are among the clues."""
-    said = (coord.name, *(coord.attrs.get(key) for key in ("standard_name", "units", "axis")))
-    return any(str(word).lower() in clues for word in said)
-
-
-def spatial_coordinates(values: xr.DataArray) -> tuple[Hashable, Hashable] | None:
-    """The names of the eastward and northward coordinates, if there seem to be such."""
-    names = [n for n in dict.fromkeys([*values.dims, *values.coords]) if values[n].ndim in (1, 2)]
-    for pair in CLUES:
-        x, y = (next((n for n in names if is_like(values[n], clues)), None) for clues in pair)
-        if x is not None and y is not None:
-            return x, y
-    return None
-
-
-def map_coordinates(
-    values: xr.DataArray, x: Hashable | None, y: Hashable | None
-) -> tuple[xr.DataArray, xr.DataArray]:
-    """The coordinates that were named, or else those that are found."""
-    choices = [n for n in dict.fromkeys([*values.dims, *values.coords]) if values[n].ndim]
-    found = spatial_coordinates(values) or (None, None)
-    names = (found[0] if x is None else x, found[1] if y is None else y)
-    if None in names or names[0] == names[1]:
-        raise ValueError(
-            f"plot.map() needs two spatial coordinates. Name them with x= and y=, among {choices}. "
-            "To get a value for each cell, analyse with channel=None."
-        )
-    for option, name in zip("xy", names, strict=True):
-        if name not in choices:
-            raise ValueError(
-                f"{option} must be one of the coordinates {choices}, not {name!r}."
-                f"{suggestion(name, choices)}"
-            )
-        if values[name].dtype.kind not in "iuf":
-            raise ValueError(f"A map needs numbers on its axes, and {name!r} holds none.")
-    if len({dim for name in names for dim in values[name].dims}) > 2:
-        raise ValueError(f"{names} span more than two dimensions. Select one map first.")
-    return values[names[0]].compute(), values[names[1]].compute()
-
-
-def without_seam(longitude: np.ndarray) -> np.ndarray:
-    """Longitudes in one piece, even if the region lies across 0° or the date line."""
-    known = np.unique(longitude[np.isfinite(longitude)])
-    if known.size < 2:
-        return longitude
-    gaps = np.diff(known)
-    if gaps.max() <= 1.01 * (360 - np.ptp(known)) or gaps.max() <= 1.5 * np.median(gaps):
-        return longitude
-    joined = np.where(longitude <= known[gaps.argmax()], longitude + 360, longitude)
-    return joined - 360 if np.nanmax(joined) > 360 else joined
-
-
-def unwrapped(longitude: np.ndarray) -> np.ndarray:
-    """The longitudes of a curvilinear grid, with no jump of 360° between neighbours."""
-    return np.unwrap(np.unwrap(longitude, period=360, axis=0), period=360, axis=1)
-
-
-WIDTH = 6.0  # inches
+_WIDTH = 6.0  # inches
 # With more cells than this along a side, a dot in each would hide the colours.
-MAX_DOTTED = 100
-HATCHED: dict[str, Any] = {
+_MAX_DOTTED = 100
+_HATCHED: dict[str, Any] = {
     "shading": "nearest",
     "hatch": "....",
     "facecolor": "none",
@@ -95,6 +35,16 @@ HATCHED: dict[str, Any] = {
     "linewidth": 0,
     "label": "significant",
 }
+
+
+def spatial_coordinates(values: xr.DataArray) -> tuple[Hashable, Hashable] | None:
+    """The names of the eastward and northward coordinates, if there seem to be such."""
+    names = [n for n in dict.fromkeys([*values.dims, *values.coords]) if values[n].ndim in (1, 2)]
+    for pair in _SPATIAL_NAMES:
+        x, y = (next((n for n in names if _is_named(values[n], aliases)), None) for aliases in pair)
+        if x is not None and y is not None:
+            return x, y
+    return None
 
 
 def map(
@@ -160,21 +110,21 @@ def map(
     canvas.require_matplotlib()
     result = as_dataset(result)
     measure = choose(result, measure, "map")
-    east, north = map_coordinates(result[measure], x, y)
+    east, north = _map_coordinates(result[measure], x, y)
     places = list(dict.fromkeys([*north.dims, *east.dims]))
     field = Field.of(result, measure, places, over, alpha, mark="dots")
     shading = field.shading(cmap, vmin, vmax)
-    degrees = is_like(east, EAST) and is_like(north, NORTH)
+    degrees = _is_named(east, _EAST) and _is_named(north, _NORTH)
     xs, ys, order = _layout(east, north, places, degrees)
 
     shape = (_extent(ys) / _extent(xs)) if degrees else 0.7
-    size = (WIDTH, 1.5 + 0.85 * WIDTH * float(np.clip(shape, 0.2, 1)))
+    size = (_WIDTH, 1.5 + 0.85 * _WIDTH * float(np.clip(shape, 0.2, 1)))
     axes = canvas.panels(
         ax, [title for title, _ in field.parts], size, share=True, fixed_shape=degrees
     )
     for panel, (values, passed) in zip(axes, field.panels(), strict=True):
         if _is_cartopy(panel):
-            where = {"transform": _system(transform, degrees)}
+            where = {"transform": _crs(transform, degrees)}
         else:
             where = {}
             panel.set_xlabel(_label(east), **PLAIN)
@@ -192,12 +142,12 @@ def _layout(
     """The centre of every cell, and the index that puts neighbours side by side."""
     xs, ys = (c.transpose(*places).values.astype(float) for c in xr.broadcast(east, north))
     if degrees:
-        xs = without_seam(xs)
+        xs = _contiguous(xs)
     if xs.ndim == 2 and east.ndim == north.ndim == 1:
         order = np.ix_(np.argsort(ys[:, 0]), np.argsort(xs[0]))
         return xs[order], ys[order], order
     if degrees and xs.ndim == 2 and np.isfinite(xs).all():
-        xs = unwrapped(xs)
+        xs = _unwrapped(xs)
     return xs, ys, ...
 
 
@@ -227,8 +177,8 @@ def _draw(
             # A mesh of its own: cartopy cannot wrap one whose missing values have a colour.
             grey = {"cmap": ListedColormap([NO_DATA]), "vmin": 0, "vmax": 1, **where}
             ax.pcolormesh(xs, ys, np.where(np.isnan(values), 1, np.nan), **look, **grey)
-            if side > MAX_DOTTED and passed.any():
-                ax.pcolor(xs, ys, np.where(passed, 1, np.nan), **HATCHED, **where)
+            if side > _MAX_DOTTED and passed.any():
+                ax.pcolor(xs, ys, np.where(passed, 1, np.nan), **_HATCHED, **where)
                 return
     else:
         colours["cmap"] = shading.cmap.with_extremes(bad=NO_DATA)
@@ -245,7 +195,7 @@ def _is_cartopy(ax: Axes) -> bool:
     return module is not None and isinstance(ax, module.GeoAxes)
 
 
-def _system(transform: Any, degrees: bool) -> Any:
+def _crs(transform: Any, degrees: bool) -> Any:
     if transform is None and not degrees:
         raise ValueError(
             "These coordinates are not known to be longitude and latitude. Give cartopy their "
@@ -260,4 +210,48 @@ def _extent(positions: np.ndarray) -> float:
 
 def _label(coord: xr.DataArray) -> str:
     units = str(coord.attrs.get("units"))
-    return axis_label(coord, "°E" if units in EAST else "°N" if units in NORTH else None)
+    return axis_label(coord, "°E" if units in _EAST else "°N" if units in _NORTH else None)
+
+
+def _is_named(coord: xr.DataArray, aliases: tuple[str, ...]) -> bool:
+    """Whether a coordinate's name or attributes are among the aliases."""
+    said = (coord.name, *(coord.attrs.get(key) for key in ("standard_name", "units", "axis")))
+    return any(str(word).lower() in aliases for word in said)
+
+
+def _map_coordinates(
+    values: xr.DataArray, x: Hashable | None, y: Hashable | None
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """The coordinates that were named, or else those that are found."""
+    choices = [n for n in dict.fromkeys([*values.dims, *values.coords]) if values[n].ndim]
+    found = spatial_coordinates(values) or (None, None)
+    names = (found[0] if x is None else x, found[1] if y is None else y)
+    if None in names or names[0] == names[1]:
+        raise ValueError(
+            f"plot.map() needs two spatial coordinates. Name them with x= and y=, among {choices}. "
+            "To get a value for each cell, analyse with channel=None."
+        )
+    for option, name in zip("xy", names, strict=True):
+        canvas.require_coordinate(option, name, choices)
+        if values[name].dtype.kind not in "iuf":
+            raise ValueError(f"A map needs numbers on its axes, and {name!r} holds none.")
+    if len({dim for name in names for dim in values[name].dims}) > 2:
+        raise ValueError(f"{names} span more than two dimensions. Select one map first.")
+    return values[names[0]].compute(), values[names[1]].compute()
+
+
+def _contiguous(longitude: np.ndarray) -> np.ndarray:
+    """Longitudes in one piece, even if the region lies across 0° or the date line."""
+    known = np.unique(longitude[np.isfinite(longitude)])
+    if known.size < 2:
+        return longitude
+    gaps = np.diff(known)
+    if gaps.max() <= 1.01 * (360 - np.ptp(known)) or gaps.max() <= 1.5 * np.median(gaps):
+        return longitude
+    joined = np.where(longitude <= known[gaps.argmax()], longitude + 360, longitude)
+    return joined - 360 if np.nanmax(joined) > 360 else joined
+
+
+def _unwrapped(longitude: np.ndarray) -> np.ndarray:
+    """The longitudes of a curvilinear grid, with no jump of 360° between neighbours."""
+    return np.unwrap(np.unwrap(longitude, period=360, axis=0), period=360, axis=1)

@@ -11,20 +11,26 @@ from xr_mvjrqa._plots import canvas
 from xr_mvjrqa._results.family import made_by_old_shift_test
 from xr_mvjrqa._results.summary import dimension_names, is_test_or_count
 
-USUAL = ("difference", "correlation", "jrci_adjusted", "jrci")
+_DEFAULT_MEASURES = ("difference", "correlation", "jrci_adjusted", "jrci")
 # Values without coupling, or without a difference. Plain JRCI and scores have no fixed one.
 CHANCE = {"correlation": 0.0, "difference": 0.0, "z_score": 0.0, "jrci_adjusted": 1.0}
-NAMES = {"jrci": "JRCI", "jrci_adjusted": "adjusted JRCI", "sync": "JRR / RR"}
-NAMES |= {"rate_by_lag": "recurrence rate", "diag_histogram": "diagonal lines"}
-NAMES |= {"vert_histogram": "vertical lines", "white_histogram": "white lines"}
+_NAMES = {"jrci": "JRCI", "jrci_adjusted": "adjusted JRCI", "sync": "JRR / RR"}
+_NAMES |= {"rate_by_lag": "recurrence rate", "diag_histogram": "diagonal lines"}
+_NAMES |= {"vert_histogram": "vertical lines", "white_histogram": "white lines"}
+
+_MISMATCHED, _PSEUDO = "mismatched trials", "pseudo-pairs"
+# What a lone curve is called beside each.
+PAIRED = {_MISMATCHED: "matched trials", _PSEUDO: "real pairs"}
 
 
-def choose(result: xr.Dataset, measure: str | None, plot: str, usual: Iterable[str] = USUAL) -> str:
+def choose(
+    result: xr.Dataset, measure: str | None, plot: str, usual: Iterable[str] = _DEFAULT_MEASURES
+) -> str:
     """The variable that was asked for, or else the first ``usual`` one that is held."""
     held = [str(name) for name, values in result.items() if "surrogate" not in values.dims]
     if measure is None:
         measure = next((name for name in usual if name in held), None)
-    if measure is None and len(held) == 1 and usual is USUAL:
+    if measure is None and len(held) == 1 and usual is _DEFAULT_MEASURES:
         measure = held[0]
     if measure is None:
         raise ValueError(
@@ -43,12 +49,17 @@ def name_of(result: xr.Dataset, measure: str) -> str:
     """The measure's name in a figure. That of a difference says which way round it is."""
     if measure == "difference":
         return str(result[measure].attrs.get("long_name", measure))
-    return NAMES.get(measure, measure)
+    return _NAMES.get(measure, measure)
 
 
 def trial_dimension(result: xr.Dataset) -> Hashable:
     """``trial``, unless the analysis was given another name for it."""
     return "trial" if "trial" in result.dims else result.attrs.get("trial", "trial")
+
+
+def window_dims(data: xr.Dataset | xr.DataArray) -> tuple[Hashable, ...]:
+    """The dimension of the windows, if there are any."""
+    return data["window_start"].dims if "window_start" in data.coords else ()
 
 
 def averaged_names(
@@ -99,11 +110,6 @@ def observations(table: xr.Dataset, names: list[Hashable]) -> tuple[xr.Dataset, 
     return table, [name for name in names if name not in within]
 
 
-MISMATCHED, PSEUDO = "mismatched trials", "pseudo-pairs"
-# What a lone curve is called beside each.
-PAIRED = {MISMATCHED: "matched trials", PSEUDO: "real pairs"}
-
-
 class ChanceLevel(NamedTuple):
     """The values, and their name in the legend."""
 
@@ -137,4 +143,4 @@ def chance_of_correlation(result: xr.Dataset) -> ChanceLevel | None:
 
 
 def _wrong_pairs(result: xr.Dataset) -> str:
-    return MISMATCHED if result.attrs.get("trial", "trial") == "trial" else PSEUDO
+    return _MISMATCHED if result.attrs.get("trial", "trial") == "trial" else _PSEUDO

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # More marks than this are stored as pixels, to keep a PDF small.
-MAX_VECTOR_MARKS = 2000
+_MAX_VECTOR_MARKS = 2000
 
 
 def rates(result: xr.Dataset | xr.DataArray, *, ax: Axes | None = None) -> Axes:
@@ -55,7 +55,7 @@ def rates(result: xr.Dataset | xr.DataArray, *, ax: Axes | None = None) -> Axes:
         )
     result = result[[name for name in (*systems, "within_tolerance") if name in result]].compute()
 
-    (panel,) = canvas.panels(ax, [_verdict(result, next(iter(systems)))])
+    (panel,) = canvas.panels(ax, [_title(result, next(iter(systems)))])
     handles = []
     looks: list[dict[str, Any]] = [
         {"marker": "o", "facecolors": "none", "edgecolors": DISTINCT[0]},
@@ -70,7 +70,7 @@ def rates(result: xr.Dataset | xr.DataArray, *, ax: Axes | None = None) -> Axes:
                 marks[:, 1],
                 linewidths=0.9,
                 label=label,
-                rasterized=len(marks) > MAX_VECTOR_MARKS,
+                rasterized=len(marks) > _MAX_VECTOR_MARKS,
                 **look,
             )
         )
@@ -86,7 +86,7 @@ def rates(result: xr.Dataset | xr.DataArray, *, ax: Axes | None = None) -> Axes:
     return panel
 
 
-def _verdict(result: xr.Dataset, rate: str) -> str:
+def _title(result: xr.Dataset, rate: str) -> str:
     """How many observations missed, since their marks may lie on top of each other."""
     if "within_tolerance" not in result:
         return ""

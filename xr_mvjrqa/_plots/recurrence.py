@@ -16,65 +16,21 @@ from xr_mvjrqa._base.public import PAIR, public
 from xr_mvjrqa._plots import canvas
 from xr_mvjrqa._plots.canvas import value_labels
 from xr_mvjrqa._plots.scales import Scale
+from xr_mvjrqa._stamps.order import HOLE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# A step this many times the median is a hole in the record, and stays blank.
-HOLE = 1.5
-# Bins may hold one sample or two, so a double step between them is no hole.
-HOLE_IN_BINS = 2.2
+# Holes in the record stay blank. Bins may hold one sample or two,
+# so a double step between them is no hole.
+_HOLE_IN_BINS = 2.2
 # Width over height. Beyond these a panel has no room for its ticks, and is stretched instead.
-NARROWEST, WIDEST = 0.7, 3
-
-
-def draw_matrix(ax: Axes, matrix: np.ndarray, up: Scale, across: Scale, top: float) -> Any:
-    """Draw from white at 0 to black at ``top``, with the first index running up."""
-    values, times = np.asarray(matrix, dtype=np.float32), [up.positions, across.positions]
-    for axis in (0, 1):
-        if times[axis][0] > times[axis][-1]:
-            times[axis], values = times[axis][::-1], np.flip(values, axis)
-    look: dict[str, Any] = {"cmap": "gray_r", "vmin": 0, "vmax": top}
-    rows, columns = map(_even_ends, times)
-    if rows is not None and columns is not None:
-        image: Any = ax.imshow(
-            values, origin="lower", extent=(*columns, *rows), interpolation="hanning", **look
-        )
-    else:
-        hole = HOLE_IN_BINS if matrix.dtype.kind == "f" else HOLE
-        (rows, empty_rows), (columns, empty_columns) = (_edges(own, hole) for own in times)
-        values = np.insert(values, empty_rows, np.nan, axis=0)
-        values = np.insert(values, empty_columns, np.nan, axis=1)
-        image = ax.pcolormesh(columns, rows, values, rasterized=True, **look)
-    ax.set_aspect("equal" if NARROWEST <= np.ptp(columns) / np.ptp(rows) <= WIDEST else "auto")
-    across.apply(ax.xaxis)
-    up.apply(ax.yaxis)
-    return image
-
-
-def _even_ends(times: np.ndarray) -> np.ndarray | None:
-    """The outer borders of the cells, if they are evenly spaced."""
-    step = (times[-1] - times[0]) / (times.size - 1) if times.size > 1 else 1.0
-    # Months and uneven bins stray from a regular grid by less than a cell.
-    if np.abs(times - np.linspace(times[0], times[-1], times.size)).max() > step / 2:
-        return None
-    return np.array([times[0] - step / 2, times[-1] + step / 2])
-
-
-def _edges(times: np.ndarray, hole: float) -> tuple[np.ndarray, np.ndarray]:
-    """The borders of the cells, and before which samples an empty cell is needed."""
-    steps = np.diff(times)
-    half = np.median(steps) / 2 if steps.size else 0.5
-    wide = steps > 2 * hole * half
-    after = np.append(np.where(wide, times[:-1] + half, times[:-1] + steps / 2), times[-1] + half)
-    holes = np.flatnonzero(wide) + 1
-    return np.sort(np.concatenate([[times[0] - half], after, times[holes] - half])), holes
-
+_NARROWEST, _WIDEST = 0.7, 3
 
 # No printed panel shows more cells than this along a side.
-MAX_CELLS = 1000
+_MAX_CELLS = 1000
 # Most cells are empty, so a scale that reached the densest would leave the whole picture pale.
-DARKEST_QUANTILE = 0.7
+_DARKEST_QUANTILE = 0.7
 
 
 @public(PAIR)
@@ -136,9 +92,9 @@ def recurrence(
     plot = _finished_plot(x)
     if plot is None:
         n = max(getattr(system, "sizes", {}).get(dim, 0) for system in (x, y))
-        if bins is None and n > MAX_CELLS:
+        if bins is None and n > _MAX_CELLS:
             # Cells of nearly one size: a mix of small ones would draw a pattern of its own.
-            bins = math.ceil(n / math.ceil(n / MAX_CELLS))
+            bins = math.ceil(n / math.ceil(n / _MAX_CELLS))
         plot = _calculate(
             x,
             y,
@@ -172,13 +128,13 @@ def recurrence(
     plot = plot.compute()
     density = plot.dtype.kind == "f"
     filled = plot.values[plot.values > 0]
-    top = float(np.quantile(filled, DARKEST_QUANTILE)) if density and filled.size else 1.0
+    top = float(np.quantile(filled, _DARKEST_QUANTILE)) if density and filled.size else 1.0
 
     axes = canvas.panels(
         ax, [title for title, _ in parts], (4.2, 4.0), share=True, fixed_shape=True
     )
     for panel, (_, index) in zip(axes, parts, strict=True):
-        image = draw_matrix(
+        image = _draw_matrix(
             panel, plot.isel(index).transpose(rows, columns).values, up, across, top
         )
     if density:
@@ -239,3 +195,46 @@ def _panels(plot: xr.DataArray) -> list[tuple[str, dict[Hashable, int]]]:
     if others == ["system"]:
         return list(zip(value_labels(plot["system"]), (index for _, index in parts), strict=True))
     return parts
+
+
+def _draw_matrix(ax: Axes, matrix: np.ndarray, up: Scale, across: Scale, top: float) -> Any:
+    """Draw from white at 0 to black at ``top``, with the first index running up."""
+    values, times = np.asarray(matrix, dtype=np.float32), [up.positions, across.positions]
+    for axis in (0, 1):
+        if times[axis][0] > times[axis][-1]:
+            times[axis], values = times[axis][::-1], np.flip(values, axis)
+    look: dict[str, Any] = {"cmap": "gray_r", "vmin": 0, "vmax": top}
+    rows, columns = map(_even_ends, times)
+    if rows is not None and columns is not None:
+        image: Any = ax.imshow(
+            values, origin="lower", extent=(*columns, *rows), interpolation="hanning", **look
+        )
+    else:
+        hole = _HOLE_IN_BINS if matrix.dtype.kind == "f" else HOLE
+        (rows, empty_rows), (columns, empty_columns) = (_edges(own, hole) for own in times)
+        values = np.insert(values, empty_rows, np.nan, axis=0)
+        values = np.insert(values, empty_columns, np.nan, axis=1)
+        image = ax.pcolormesh(columns, rows, values, rasterized=True, **look)
+    ax.set_aspect("equal" if _NARROWEST <= np.ptp(columns) / np.ptp(rows) <= _WIDEST else "auto")
+    across.apply(ax.xaxis)
+    up.apply(ax.yaxis)
+    return image
+
+
+def _even_ends(times: np.ndarray) -> np.ndarray | None:
+    """The outer borders of the cells, if they are evenly spaced."""
+    step = (times[-1] - times[0]) / (times.size - 1) if times.size > 1 else 1.0
+    # Months and uneven bins stray from a regular grid by less than a cell.
+    if np.abs(times - np.linspace(times[0], times[-1], times.size)).max() > step / 2:
+        return None
+    return np.array([times[0] - step / 2, times[-1] + step / 2])
+
+
+def _edges(times: np.ndarray, hole: float) -> tuple[np.ndarray, np.ndarray]:
+    """The borders of the cells, and before which samples an empty cell is needed."""
+    steps = np.diff(times)
+    half = np.median(steps) / 2 if steps.size else 0.5
+    wide = steps > 2 * hole * half
+    after = np.append(np.where(wide, times[:-1] + half, times[:-1] + steps / 2), times[-1] + half)
+    holes = np.flatnonzero(wide) + 1
+    return np.sort(np.concatenate([[times[0] - half], after, times[holes] - half])), holes

@@ -12,16 +12,17 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xr_mvjrqa._plots.canvas import PLAIN, axis_label, value_labels
+from xr_mvjrqa._stamps.reading import DAY, SECONDS_PER
 
 if TYPE_CHECKING:
     from matplotlib.axis import Axis
 
 # More names than this stand upright, in small type.
-MAX_SLANTED = 12
-NAME_WIDTH, MAX_WIDTH = 0.14, 24.0  # inches
-SMALLEST_TYPE = 4  # points
-SLANTED: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-SECONDS_PER = {"d": 86_400.0, "h": 3_600.0, "min": 60.0, "s": 1.0, "ms": 1e-3}
+_MAX_SLANTED = 12
+_NAME_WIDTH, _MAX_WIDTH = 0.14, 24.0  # inches
+_SMALLEST_TYPE = 4  # points
+_SLANTED: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+_SECONDS = {unit: float(SECONDS_PER[unit]) for unit in ("d", "h", "min", "s", "ms")}
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,8 @@ class Scale:
             return cls(date2num(values), axis_label(coord), dates=True)
         if values.dtype.kind == "m":
             seconds = values / np.timedelta64(1, "s")
-            unit = next((u for u, s in SECONDS_PER.items() if np.ptp(seconds) >= 3 * s), "ms")
-            return cls(seconds / SECONDS_PER[unit], axis_label(coord, unit))
+            unit = next((u for u, s in _SECONDS.items() if np.ptp(seconds) >= 3 * s), "ms")
+            return cls(seconds / _SECONDS[unit], axis_label(coord, unit))
         if all(isinstance(value, cftime.datetime) for value in values):
             positions, units = _model_dates(values)
             return cls(positions, axis_label(coord, units))
@@ -56,7 +57,7 @@ class Scale:
 
     def width(self) -> float:
         """The inches that a horizontal axis needs to show all its names."""
-        return min(1 + NAME_WIDTH * len(self.names or ()), MAX_WIDTH)
+        return min(1 + _NAME_WIDTH * len(self.names or ()), _MAX_WIDTH)
 
     def apply(self, axis: Axis) -> None:
         """Label the axis and choose its ticks."""
@@ -77,13 +78,13 @@ class Scale:
 def _name_ticks(axis: Axis, positions: np.ndarray, names: list[str]) -> None:
     """Write every name, since none can be guessed, unless they would be too small to read."""
     across, every, look = axis is axis.axes.xaxis, 1, dict(PLAIN)
-    if len(names) > MAX_SLANTED:
+    if len(names) > _MAX_SLANTED:
         box = axis.axes.bbox
         room = 0.9 * 72 * (box.width if across else box.height) / axis.figure.dpi / len(names)
-        every = math.ceil(SMALLEST_TYPE / room)
+        every = math.ceil(_SMALLEST_TYPE / room)
         look |= {"fontsize": min(8, room * every), "rotation": 90 if across else 0}
     elif across and sum(map(len, names)) > 30:
-        look |= SLANTED
+        look |= _SLANTED
     axis.set_ticks(positions[::every], names[::every], **look)
 
 
@@ -91,7 +92,7 @@ def _model_dates(dates: np.ndarray) -> tuple[NDArray[np.float64], str]:
     """Years or days in the dates' own calendar, which matplotlib's date axes do not know."""
     first = min(dates)
     new_year = first.replace(month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
-    days = np.array([(date - new_year).total_seconds() for date in dates]) / 86_400
+    days = np.array([(date - new_year).total_seconds() for date in dates]) / DAY
     if np.ptp(days) < 3 * 360:
         return days, f"days since {first.year:04d}-01-01, {first.calendar}"
     # 400 years hold a whole cycle of leap years in every calendar.

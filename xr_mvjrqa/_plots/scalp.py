@@ -18,7 +18,7 @@ from xr_mvjrqa._results.summary import as_dataset
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MARK = {
+_MARK = {
     "marker": "o",
     "markersize": 5,
     "markerfacecolor": "white",
@@ -28,8 +28,8 @@ MARK = {
     "label": "significant",
 }
 # MNE would merge each pair of planar gradiometers, and the pair has no test.
-ON_SCALP = ("eeg", "csd", "mag", "hbo", "hbr")
-FEWEST = 3
+_ON_SCALP = ("eeg", "csd", "mag", "hbo", "hbr")
+_MIN_ELECTRODES = 3
 
 
 def topomap(
@@ -107,7 +107,7 @@ def topomap(
     axes = canvas.panels(ax, [title for title, _ in field.parts], (3.8, 4.0), fixed_shape=True)
     for panel, (values, passed) in zip(axes, field.panels(), strict=True):
         known = np.isfinite(values)
-        if known.sum() < FEWEST:
+        if known.sum() < _MIN_ELECTRODES:
             panel.text(0.5, 0.5, "no result", ha="center", va="center", transform=panel.transAxes)
             panel.set_axis_off()
             continue
@@ -116,7 +116,7 @@ def topomap(
             values[known],
             mne.pick_info(info, picks[known], verbose="error"),
             mask=passed[known],
-            mask_params=dict(MARK),
+            mask_params=dict(_MARK),
             names=list(np.array(labels)[known]) if names else None,
             contours=0,
             res=128,
@@ -140,9 +140,9 @@ def _electrodes(values: xr.DataArray, channel: Hashable) -> list[str]:
             "Analyse with channel=(None, 'channel'), or name the dimension with channel=."
         )
     labels = value_labels(values[channel])
-    if channel not in values.coords or len(set(labels)) < max(len(labels), FEWEST):
+    if channel not in values.coords or len(set(labels)) < max(len(labels), _MIN_ELECTRODES):
         raise ValueError(
-            f"{channel!r} must hold the names of at least {FEWEST} electrodes, each once."
+            f"{channel!r} must hold the names of at least {_MIN_ELECTRODES} electrodes, each once."
         )
     return labels
 
@@ -157,9 +157,9 @@ def _picks(info: Any, labels: list[str]) -> np.ndarray:
         )
     picks = np.array([info.ch_names.index(label) for label in labels])
     types = info.get_channel_types(picks)
-    if len(set(types)) > 1 or types[0] not in ON_SCALP:
+    if len(set(types)) > 1 or types[0] not in _ON_SCALP:
         raise ValueError(
-            f"A scalp map shows channels of one type among {ON_SCALP}, and these are "
+            f"A scalp map shows channels of one type among {_ON_SCALP}, and these are "
             f"{sorted(set(types))}. Select some with .sel(), or analyse from_mne(..., picks='eeg')."
         )
     places = np.array([info["chs"][pick]["loc"][:3] for pick in picks])

@@ -1,4 +1,4 @@
-"""Tables as DataArrays and Datasets."""
+"""`from_dataframe`: a table with a row for each sample, as a DataArray or Dataset."""
 
 import math
 from collections.abc import Hashable, Iterable

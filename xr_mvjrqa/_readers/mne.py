@@ -1,4 +1,4 @@
-"""MNE recordings as DataArrays."""
+"""`from_mne`: an MNE recording as a DataArray, with its events, bad spans and segments."""
 
 from types import ModuleType
 from typing import Any
@@ -10,64 +10,6 @@ import xarray as xr
 from xr_mvjrqa._base.checks import optional_module
 from xr_mvjrqa._base.public import entry_point
 from xr_mvjrqa._base.warn import warn
-
-
-def event_rate(mne: ModuleType, epochs: Any) -> float:
-    """The sampling rate in which events count. This spoils the events and annotations."""
-    # Resampling leaves events as they were, and MNE shows their rate only by placing annotations.
-    sample = 2**30
-    epochs.events = np.array([[sample, 0, 1]])
-    epochs.set_annotations(mne.Annotations([0.0], [1e15], ["all"]), verbose="error")
-    onset = epochs.get_annotations_per_epoch()[0][0][0]
-    return round(sample / -float(onset), 9)
-
-
-def blank_bad_spans(
-    values: np.ndarray,
-    positions: np.ndarray,
-    notes: list[Any],
-    rate: float,
-    names: list[str],
-    all_names: list[str],
-) -> None:
-    """Put NaN under BAD annotations, in ``values`` on (trial, time, channel).
-
-    ``positions``, on (trial, time), count samples at ``rate`` from the annotations' zero.
-    """
-    unknown: set[str] = set()
-    for note in notes:
-        if not note["description"].lower().startswith("bad"):
-            continue
-        # EEGLAB's empty durations are read as NaN.
-        end = note["onset"] + np.nan_to_num(note["duration"])
-        start, stop = (round(t * rate) - 0.5 for t in (note["onset"], end))
-        named = note.get("ch_names", ())
-        columns = np.isin(names, named) if len(named) else slice(None)
-        for trial in np.flatnonzero((positions[:, -1] >= start) & (positions[:, 0] < stop)):
-            first, last = np.searchsorted(positions[trial], [start, stop])
-            values[trial][first:last, columns] = np.nan
-            unknown.update(str(name) for name in named if name not in all_names)
-    if unknown:
-        warn(
-            f"BAD annotations name the channels {sorted(unknown)}, which the recording does not "
-            "have, so they blank nothing there. That is right if those were dropped. If they "
-            "were renamed, rename them in the Raw before making Epochs, or after from_mne."
-        )
-
-
-def segment_starts(positions: np.ndarray, notes: list[Any], rate: float) -> np.ndarray:
-    """Which of the ``positions`` are the first after a seam in the recording."""
-    seams = []
-    for note in notes:
-        description = note["description"].strip().lower().replace("_", " ")
-        if description == "boundary":
-            # EEGLAB puts it halfway between two samples.
-            seams.append(np.floor(note["onset"] * rate + 0.75))
-        elif description.startswith(("bad boundary", "edge boundary", "new segment")):
-            seams.append(np.round(note["onset"] * rate))
-    segment = np.searchsorted(np.sort(seams) - 0.5, positions, side="right")
-    return np.diff(segment, prepend=segment[:, :1]) > 0
-
 
 _DATA_TYPES = ("meg", "eeg", "csd", "seeg", "ecog", "dbs", "fnirs", "eyetrack")
 
@@ -146,7 +88,7 @@ def from_mne(raw_or_epochs: Any, picks: Any = None, *, metadata: bool = False) -
             epochs = raw_or_epochs.copy()
             values = epochs.get_data(picks=indices)
             events, table = epochs.events, epochs.metadata
-            rate = event_rate(mne, epochs)
+            rate = _event_rate(mne, epochs)
             coords = _trial_coords(events, epochs.selection, epochs.event_id, rate)
             positions = events[:, :1] + (epochs.times * rate).round(3)
         else:
@@ -155,8 +97,8 @@ def from_mne(raw_or_epochs: Any, picks: Any = None, *, metadata: bool = False) -
             positions = np.arange(values.shape[-1], dtype=float)[None]
             notes = [{**n, "onset": n["onset"] - raw_or_epochs.first_time} for n in notes]
     values = np.swapaxes(values, -1, -2).copy()
-    blank_bad_spans(values, positions, notes, rate, names, info.ch_names)
-    starts = segment_starts(positions, notes, rate)
+    _blank_bad_spans(values, positions, notes, rate, names, info.ch_names)
+    starts = _segment_starts(positions, notes, rate)
     dims = ["trial", "time", "channel"]
     if "trial" not in coords:
         values, starts, dims = values[0], starts[0], dims[1:]
@@ -261,3 +203,60 @@ def _units(mne: ModuleType, info: Any, indices: list[int]) -> dict[str, str]:
     }
     units = {symbols.get(info["chs"][index]["unit"], "") for index in indices}
     return {"units": units.pop()} if len(units) == 1 and "" not in units else {}
+
+
+def _event_rate(mne: ModuleType, epochs: Any) -> float:
+    """The sampling rate in which events count. This spoils the events and annotations."""
+    # Resampling leaves events as they were, and MNE shows their rate only by placing annotations.
+    sample = 2**30
+    epochs.events = np.array([[sample, 0, 1]])
+    epochs.set_annotations(mne.Annotations([0.0], [1e15], ["all"]), verbose="error")
+    onset = epochs.get_annotations_per_epoch()[0][0][0]
+    return round(sample / -float(onset), 9)
+
+
+def _blank_bad_spans(
+    values: np.ndarray,
+    positions: np.ndarray,
+    notes: list[Any],
+    rate: float,
+    names: list[str],
+    all_names: list[str],
+) -> None:
+    """Put NaN under BAD annotations, in ``values`` on (trial, time, channel).
+
+    ``positions``, on (trial, time), count samples at ``rate`` from the annotations' zero.
+    """
+    unknown: set[str] = set()
+    for note in notes:
+        if not note["description"].lower().startswith("bad"):
+            continue
+        # EEGLAB's empty durations are read as NaN.
+        end = note["onset"] + np.nan_to_num(note["duration"])
+        start, stop = (round(t * rate) - 0.5 for t in (note["onset"], end))
+        named = note.get("ch_names", ())
+        columns = np.isin(names, named) if len(named) else slice(None)
+        for trial in np.flatnonzero((positions[:, -1] >= start) & (positions[:, 0] < stop)):
+            first, last = np.searchsorted(positions[trial], [start, stop])
+            values[trial][first:last, columns] = np.nan
+            unknown.update(str(name) for name in named if name not in all_names)
+    if unknown:
+        warn(
+            f"BAD annotations name the channels {sorted(unknown)}, which the recording does not "
+            "have, so they blank nothing there. That is right if those were dropped. If they "
+            "were renamed, rename them in the Raw before making Epochs, or after from_mne."
+        )
+
+
+def _segment_starts(positions: np.ndarray, notes: list[Any], rate: float) -> np.ndarray:
+    """Which of the ``positions`` are the first after a seam in the recording."""
+    seams = []
+    for note in notes:
+        description = note["description"].strip().lower().replace("_", " ")
+        if description == "boundary":
+            # EEGLAB puts it halfway between two samples.
+            seams.append(np.floor(note["onset"] * rate + 0.75))
+        elif description.startswith(("bad boundary", "edge boundary", "new segment")):
+            seams.append(np.round(note["onset"] * rate))
+    segment = np.searchsorted(np.sort(seams) - 0.5, positions, side="right")
+    return np.diff(segment, prepend=segment[:, :1]) > 0

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from xr_mvjrqa._base.warn import warn
+from xr_mvjrqa._stamps.reading import DAY
 
-ROUNDING = 0.01  # of a step: stamps this close are the same
-SAME_RATE = 0.01  # relative
-EMPTY = 0.5  # the share of an axis that holes may take and still be filled
-_DAY = 86_400e9
+_ROUNDING = 0.01  # of a step: stamps this close are the same
+_SAME_RATE = 0.01  # relative
+_MAX_EMPTY = 0.5  # the share of an axis that holes may take and still be filled
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Clocks:
 def _count_steps(steps: np.ndarray) -> np.ndarray | None:
     """How many samples each step spans, or None if there is no regular rate."""
     ratio = steps / steps.min()
-    if np.abs(ratio - np.rint(ratio)).max() <= ROUNDING and np.median(ratio) < 3:
+    if np.abs(ratio - np.rint(ratio)).max() <= _ROUNDING and np.median(ratio) < 3:
         return np.rint(ratio).astype(np.int64)
     usual = np.quantile(steps, 0.5, method="lower")
     # The median alone is biased where stamps are rounded, as 30 Hz is to 33 and 34 ms.
@@ -80,7 +80,7 @@ def _warn_of_shift(clocks: Clocks, start: np.ndarray, end: np.ndarray, noise: fl
     start, end = start[order], end[order]
     before = np.maximum(np.arange(start.size) - 1, 0)
     shift = start - start[before]
-    in_phase = np.abs(shift - np.rint(shift)) <= max(2 * noise, ROUNDING)
+    in_phase = np.abs(shift - np.rint(shift)) <= max(2 * noise, _ROUNDING)
     dated = isinstance(clocks.times, pd.DatetimeIndex)
     doubtful = _simultaneous(start, end, before) & (shift > 0.75) & (in_phase | dated)
     if doubtful.any():
@@ -95,7 +95,7 @@ def _warn_of_shift(clocks: Clocks, start: np.ndarray, end: np.ndarray, noise: fl
 
 
 def _worth_filling(places: np.ndarray) -> bool:
-    return np.unique(places).size >= (1 - EMPTY) * (places.max() + 1)
+    return np.unique(places).size >= (1 - _MAX_EMPTY) * (places.max() + 1)
 
 
 def _shared_axis(clocks: Clocks, places: np.ndarray, fill: bool) -> tuple[np.ndarray, pd.Index]:
@@ -122,7 +122,7 @@ def _match(clocks: Clocks, values: np.ndarray, tolerance: float) -> np.ndarray |
 
 def _irregular(clocks: Clocks, steps: np.ndarray, row: int) -> tuple[np.ndarray, pd.Index]:
     """Without a rate, groups fit on one axis only if they have the same stamps."""
-    tolerance = ROUNDING * steps.min()
+    tolerance = _ROUNDING * steps.min()
     places = _match(clocks, clocks.since(np.zeros_like(clocks.group)), tolerance)
     if places is not None:
         return _shared_axis(clocks, places, fill=False)
@@ -159,7 +159,7 @@ def place_rows(clocks: Clocks) -> tuple[np.ndarray, pd.Index]:
     error = np.abs(steps / step - counts)
     noise = float(error.max())
     drift = np.abs(elapsed / step - places)
-    if (drift[last] > np.maximum(SAME_RATE * places[last], 0.5)).any():
+    if (drift[last] > np.maximum(_SAME_RATE * places[last], 0.5)).any():
         worst = np.argmax(drift[last] / np.maximum(places[last], 1))
         return _irregular(clocks, steps, first[worst] + 1)
 
@@ -169,17 +169,17 @@ def place_rows(clocks: Clocks) -> tuple[np.ndarray, pd.Index]:
     if _simultaneous(start, end, int(np.argmax(end - start))).all():
         shared = places + np.rint(start).astype(np.int64)[group]
         _, rows, packed = np.unique(shared, return_index=True, return_inverse=True)
-        if np.abs(position - position[rows][packed]).max() <= ROUNDING:
+        if np.abs(position - position[rows][packed]).max() <= _ROUNDING:
             # A month has no fixed length, and uneven stamps do not say what is missing.
-            calendar = not clocks.plain and step > _DAY / 2 and noise > 1e-6
+            calendar = not clocks.plain and step > DAY * 1e9 / 2 and noise > 1e-6
             fill = _worth_filling(shared) and drift.max() <= 0.5 and not calendar
             return _shared_axis(clocks, shared, fill)
-        if _match(clocks, position, ROUNDING) is not None:
+        if _match(clocks, position, _ROUNDING) is not None:
             return _irregular(clocks, steps, later[error.argmax()])
 
     _warn_of_shift(clocks, start, end, noise)
     if drift.max() > 0.75:
-        if _match(clocks, elapsed, ROUNDING * step) is not None:
+        if _match(clocks, elapsed, _ROUNDING * step) is not None:
             return _irregular(clocks, steps, later[error.argmax()])
         warn(
             f"The groups' clocks do not keep one rate: {clocks.describe(int(drift.argmax()))} "

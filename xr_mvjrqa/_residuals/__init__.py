@@ -1,1 +1,1 @@
-"""Takes out of a system what a third one explains."""
+"""Regresses a third system out of another, so that any analysis can be run on the residuals."""

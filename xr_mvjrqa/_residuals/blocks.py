@@ -18,16 +18,13 @@ from xr_mvjrqa._engine.states.screening import (
     find_suspects,
     only_rounding,
 )
-from xr_mvjrqa._residuals.givens import SAMPLES_PER_TERM, Design, Role, read_design
+from xr_mvjrqa._residuals.givens import SAMPLES_PER_TERM, Design, Regressor, read_design
 
-# Finds fits whose residuals would still be coupled through ``given``, and says so.
-#
-# The limits are where about a tenth of independent pairs came out coupled at the 5% level.
-
-
-_TIES = 0.5  # the chance that two samples are tied, times the root of their number
-_CROWD = 0.01  # the narrowest span of a fifth of the samples, over the residuals' range
-_WIDTH = 0.4  # independent channels, times terms, over samples
+# Beyond these limits, residuals are still coupled through ``given``. They are where about a
+# tenth of independent pairs came out coupled at the 5% level.
+_MAX_TIES = 0.5  # the chance that two samples are tied, times the root of their number
+_MIN_SPAN = 0.01  # the narrowest span of a fifth of the samples, over the residuals' range
+_MAX_TERMS = 0.4  # independent channels, times terms, over samples
 _NOISELESS = 0.03  # the residuals' range over that of x
 _MOST_CHANNELS, _MOST_STEPS = 200, 2_000
 
@@ -51,8 +48,10 @@ _NOTICES = {
     ),
 }
 
+_BATCH = 2**16  # samples that are fitted at once, so that temporaries stay in the cache
 
-def notice(kind: str, name: str, count: int, detail: float = 0) -> Notice:
+
+def _notice(kind: str, name: str, count: int, detail: float = 0) -> Notice:
     subject = f"{count:,} series of {name} {'has' if count == 1 else 'have'}"
     category = MissingDataWarning if kind in ("short", "filled") else UserWarning
     return Notice(f"{kind} {name}", _NOTICES[kind].format(count=subject, detail=detail), category)
@@ -64,7 +63,7 @@ def _range(ordered: np.ndarray) -> np.ndarray:
     return ordered[:, -1 - margin] - ordered[:, margin]
 
 
-def piled_up(rows: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+def _heavily_tied(rows: np.ndarray, residuals: np.ndarray) -> np.ndarray:
     """Which (channel, time) rows have so many ties that subtracting a fit prints it on them."""
     ordered, n = np.sort(rows), rows.shape[1]
     whole, left = _range(ordered), _range(np.sort(residuals))
@@ -72,35 +71,35 @@ def piled_up(rows: np.ndarray, residuals: np.ndarray) -> np.ndarray:
     run_starts = np.maximum.accumulate(np.where(np.diff(ordered) > 0, steps, 0), axis=1)
     tied = 2 * (steps - run_starts).sum(axis=1) / (n * (n - 1))
     # A step of rounding is coarser beside the residuals than beside x.
-    coarse = tied * np.sqrt(n) * np.maximum(whole, left) > _TIES * left
+    coarse = tied * np.sqrt(n) * np.maximum(whole, left) > _MAX_TIES * left
     fifth = max(n // 5, 10)
     span = (ordered[:, fifth:] - ordered[:, :-fifth]).min(axis=1, initial=np.inf)
-    return (left > 0) & (coarse | (span < _CROWD * np.minimum(whole, left)))
+    return (left > 0) & (coarse | (span < _MIN_SPAN * np.minimum(whole, left)))
 
 
-def noiseless(rows: np.ndarray, residuals: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-    """Which rows leave a sliver that is alike at distant times where a given channel is alike."""
+def _noiseless(rows: np.ndarray, residuals: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """Which rows have tiny residuals that agree at distant times where a given channel does."""
     found = np.zeros(len(rows), bool)
-    slivers = np.flatnonzero(
+    tiny = np.flatnonzero(
         residuals.any(axis=1) & (np.ptp(residuals, 1) < _NOISELESS * np.ptp(rows, 1))
     )
-    for values in numbers if slivers.size else ():
+    for values in numbers if tiny.size else ():
         order = np.argsort(values)
         distant = np.abs(np.diff(order)) > order.size / 20
         if distant.sum() >= 30:
-            a, b = (residuals[np.ix_(slivers, at[distant])] for at in (order[1:], order[:-1]))
-            found[slivers] |= np.median(np.abs(a - b), 1) < np.median(np.abs(a + b), 1) / 3
+            a, b = (residuals[np.ix_(tiny, at[distant])] for at in (order[1:], order[:-1]))
+            found[tiny] |= np.median(np.abs(a - b), 1) < np.median(np.abs(a + b), 1) / 3
     return found
 
 
-def too_wide(name: str, residuals: np.ndarray, n_terms: int) -> list[Notice]:
+def _too_many_channels(name: str, residuals: np.ndarray, n_terms: int) -> list[Notice]:
     """One recording's (channel, time) residuals, after ``n_terms`` that are not the clock's.
 
     A fit empties the same directions in every channel. Enough channels reveal which.
     """
     live = np.flatnonzero((np.abs(residuals) > 0).any(axis=1))
     n = int((~np.isnan(residuals)).any(axis=0).sum())
-    if live.size < 2 or live.size * n_terms <= _WIDTH * n:
+    if live.size < 2 or live.size * n_terms <= _MAX_TERMS * n:
         return []
     rows = residuals[live[:: -(-live.size // _MOST_CHANNELS)]]
     rows = np.nan_to_num(rows[:, ~np.isnan(rows).all(axis=0)][:, :: -(-n // _MOST_STEPS)])
@@ -112,7 +111,7 @@ def too_wide(name: str, residuals: np.ndarray, n_terms: int) -> list[Notice]:
     squares = (np.sum((rows @ rows.T) ** 2) - len(rows)) / (len(rows) * (len(rows) - 1))
     shared = max(squares - 1 / max(rows.shape[1] - n_terms, 1), 0)
     independent = live.size / (1 + (live.size - 1) * shared)
-    if independent * n_terms <= _WIDTH * n:
+    if independent * n_terms <= _MAX_TERMS * n:
         return []
     message = (
         f"{name} has about {independent:.0f} independent channels and only {n:,} samples. Fitting "
@@ -123,10 +122,7 @@ def too_wide(name: str, residuals: np.ndarray, n_terms: int) -> list[Notice]:
     return [Notice(f"wide {name}", message)]
 
 
-_BATCH = 2**16  # samples that are fitted at once, so that temporaries stay in the cache
-
-
-class Target(NamedTuple):
+class Response(NamedTuple):
     """What a task needs to know of one variable of x."""
 
     name: str
@@ -134,7 +130,7 @@ class Target(NamedTuple):
     smallest_range: float  # that its instrument could record
 
 
-def _survey(rows: np.ndarray) -> tuple[Channels, np.ndarray]:
+def _as_recordings(rows: np.ndarray) -> tuple[Channels, np.ndarray]:
     """Each (channel, time) row as a recording of its own, and whether it varies."""
     known = ~np.isnan(rows)
     low, high = (extreme.reduce(rows, axis=1, keepdims=True) for extreme in (np.fmin, np.fmax))
@@ -145,12 +141,12 @@ def _survey(rows: np.ndarray) -> tuple[Channels, np.ndarray]:
 def _fill_values(name: str, channels: Channels, live: np.ndarray) -> list[Notice]:
     found = find_suspects(channels, live, np.zeros_like(live))
     fills = found[found[:, FILLED] >= 0, FILL_VALUE]
-    return [notice("filled", name, fills.size, fills[0])] if fills.size else []
+    return [_notice("filled", name, fills.size, fills[0])] if fills.size else []
 
 
 @dataclass(frozen=True)
 class Regression:
-    roles: tuple[Role, ...]
+    regressors: tuple[Regressor, ...]
     lags: tuple[int, ...]
     smooth: bool
     scale: bool
@@ -166,10 +162,10 @@ class Regression:
                 slice(k, k + 1) if n > 1 else slice(None) for k, n in zip(at, shape, strict=True)
             ]
             own = [part[at] for part in whole]
-            yield tuple(where), own, read_design(own, self.roles, seams[at][0], self.lags)
+            yield tuple(where), own, read_design(own, self.regressors, seams[at][0], self.lags)
 
     def fit(
-        self, target: Target, x: np.ndarray, seams: np.ndarray, *parts: np.ndarray
+        self, response: Response, x: np.ndarray, seams: np.ndarray, *parts: np.ndarray
     ) -> tuple[np.ndarray, list[Notice]]:
         """All arrays are (..., channel, time) and broadcast; x and ``seams`` have one channel."""
         shape = np.broadcast_shapes(x.shape, *((*a.shape[:-2], 1, 1) for a in (seams, *parts)))
@@ -178,31 +174,31 @@ class Regression:
         if not out.size:
             return out, []
         with one_blas_thread():
-            notices += self._screen(target, out.reshape(-1, shape[-1]))
+            notices += self._screen(response, out.reshape(-1, shape[-1]))
             for where, own, design in self.recordings(seams, *parts):
-                for part, role in zip(own, self.roles, strict=True):
-                    if not role.categorical and not role.from_clock:
-                        notices += _fill_values(role.name, *_survey(part.astype(float)))
+                for part, regressor in zip(own, self.regressors, strict=True):
+                    if not regressor.categorical and not regressor.from_clock:
+                        notices += _fill_values(regressor.name, *_as_recordings(part.astype(float)))
                 rows = out[where].reshape(-1, shape[-1])
                 self._fit_rows(rows, design, counts)
                 out[where] = rows.reshape(out[where].shape)
                 n_terms = max(n_terms, design.n_measured)
             axes = range(out.ndim - 1)
-            first = out[tuple(slice(None) if k in target.state_axes else 0 for k in axes)]
-            notices += too_wide(target.name, first.reshape(-1, shape[-1]), n_terms)
-        notices += [notice(kind, target.name, n) for kind, n in counts.items() if n]
+            first = out[tuple(slice(None) if k in response.state_axes else 0 for k in axes)]
+            notices += _too_many_channels(response.name, first.reshape(-1, shape[-1]), n_terms)
+        notices += [_notice(kind, response.name, n) for kind, n in counts.items() if n]
         return out, notices
 
     @staticmethod
-    def _screen(target: Target, rows: np.ndarray) -> list[Notice]:
+    def _screen(response: Response, rows: np.ndarray) -> list[Notice]:
         """Flatten rows that hold only rounding, and find fill values, as no analysis can later."""
         if np.isinf(rows).any():
-            raise infinite_values(target.name)
-        channels, live = _survey(rows)
+            raise infinite_values(response.name)
+        channels, live = _as_recordings(rows)
         flat = only_rounding(channels, live, ())[0]
-        flat |= channels.high < channels.low + target.smallest_range
+        flat |= channels.high < channels.low + response.smallest_range
         rows[flat[:, 0]] *= 0
-        return _fill_values(target.name, channels, live & ~flat)
+        return _fill_values(response.name, channels, live & ~flat)
 
     def _fit_rows(self, rows: np.ndarray, design: Design, counts: Counter[str]) -> None:
         """Replace the rows by their residuals, and count those that need a warning."""
@@ -227,9 +223,9 @@ class Regression:
                 found = unexplained(values, basis, design.error)
                 # A cycle that is printed on ties does no harm: the tests shift by whole periods.
                 if design.n_measured or len(numbers):
-                    counts["tied"] += int(piled_up(values, found.residuals).sum())
+                    counts["tied"] += int(_heavily_tied(values, found.residuals).sum())
                     if self.smooth:
                         counts["noiseless"] += int(
-                            noiseless(values, found.residuals, numbers).sum()
+                            _noiseless(values, found.residuals, numbers).sum()
                         )
                 rows[batch] = standardised(found, basis) if self.scale else found.residuals

@@ -1,4 +1,4 @@
-"""Reads ``given`` at all its lags, and checks that the record can bear that many terms."""
+"""Reads ``given`` as regressors, and builds their design matrix if there are enough samples."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -17,8 +17,15 @@ from xr_mvjrqa._stamps.reading import read_stamps
 
 _CALENDAR_FIELDS = ("month", "quarter", "hour", "dayofweek", "day_of_week", "weekday")
 
+SAMPLES_PER_TERM = 3
+_MOST_COLUMNS = 2_000
+_FEWER = (
+    "Use fewer lags, categories or channels in given, such as a field's mean or its leading "
+    "principal components."
+)
 
-class Role(NamedTuple):
+
+class Regressor(NamedTuple):
     """What a task needs to know of one variable of ``given``."""
 
     name: str
@@ -77,8 +84,8 @@ def _elapsed(variable: xr.Variable, is_axis: bool) -> xr.Variable | None:
 
 def read_given(
     name: str, data: Data, dim: Hashable, channel: Sequence[Hashable]
-) -> tuple[System, list[Role]]:
-    """The system, with numbers for its stamps, and the role of each of its fields."""
+) -> tuple[System, list[Regressor]]:
+    """The system, with numbers for its stamps, and each of its fields as a regressor."""
     clocks = set()
     if isinstance(data, xr.DataArray):
         own_name = data.name
@@ -94,15 +101,17 @@ def read_given(
         data, clocks = data.assign(found), set(found)  # type: ignore[arg-type]
     system = read_system(name, data, dim, channel)
     check_text(system)
-    return system, [_role(name, field, own_name, field.name in clocks) for field in system.fields]
+    return system, [
+        _regressor(name, field, own_name, field.name in clocks) for field in system.fields
+    ]
 
 
-def _role(system: str, field: Field, own_name: Hashable, is_clock: bool) -> Role:
+def _regressor(system: str, field: Field, own_name: Hashable, is_clock: bool) -> Regressor:
     key = own_name if field.name is None else field.name
     calendar = key in _CALENDAR_FIELDS and field.variable.dtype.kind in "iu"
     calendar |= key == "season" and field.categorical
     name = system if field.name is None else f"{system}[{field.name!r}]"
-    return Role(name, field.categorical or calendar, is_clock or calendar)
+    return Regressor(name, field.categorical or calendar, is_clock or calendar)
 
 
 def broadcast_dims(systems: Sequence[System], dim: Hashable) -> Mapping[str, list[Hashable]]:
@@ -118,14 +127,6 @@ def broadcast_dims(systems: Sequence[System], dim: Hashable) -> Mapping[str, lis
         )
         for system in systems
     }
-
-
-SAMPLES_PER_TERM = 3
-_MOST_COLUMNS = 2_000
-_FEWER = (
-    "Use fewer lags, categories or channels in given, such as a field's mean or its leading "
-    "principal components."
-)
 
 
 def _contrasts(codes: np.ndarray) -> int:
@@ -146,7 +147,7 @@ class Design(NamedTuple):
         return 1 + len(self.numbers) + levels
 
 
-def require_room(n_terms: int, n_steps: int) -> None:
+def require_enough_samples(n_terms: int, n_steps: int) -> None:
     if n_terms * SAMPLES_PER_TERM > n_steps:
         raise ValueError(
             f"The fit has too many terms for the record: {n_terms:,} terms need at least "
@@ -154,11 +155,11 @@ def require_room(n_terms: int, n_steps: int) -> None:
         )
 
 
-def _live_channels(part: np.ndarray, role: Role) -> np.ndarray:
+def _live_channels(part: np.ndarray, regressor: Regressor) -> np.ndarray:
     """Those that hold data, as (channel, time). If none does, one that is all NaN."""
-    rows = as_channels([part.T[None]], role.name)[0].T
+    rows = as_channels([part.T[None]], regressor.name)[0].T
     if np.isinf(rows).any():
-        raise infinite_values(role.name)
+        raise infinite_values(regressor.name)
     live = ~np.isnan(rows).all(axis=1)
     return rows[live] if live.any() else rows[:1]
 
@@ -172,32 +173,35 @@ def _rounding(row: np.ndarray) -> float:
 
 
 def read_design(
-    parts: Sequence[np.ndarray], roles: Sequence[Role], seams: np.ndarray, lags: Sequence[int]
+    parts: Sequence[np.ndarray],
+    regressors: Sequence[Regressor],
+    seams: np.ndarray,
+    lags: Sequence[int],
 ) -> Design:
     """``parts`` are (channel, time). ``seams`` marks the samples that start a segment."""
     n, segment = seams.size, np.cumsum(seams)
     valid, steps = np.ones(n, bool), np.arange(n)
     numbers, codes, error, n_measured = [], [], 2.0**-40, 0
-    for part, role in zip(parts, roles, strict=True):
-        own_lags = lags[:1] if role.from_clock else lags
-        rows = _live_channels(part, role)
+    for part, regressor in zip(parts, regressors, strict=True):
+        own_lags = lags[:1] if regressor.from_clock else lags
+        rows = _live_channels(part, regressor)
         known = ~np.isnan(rows).any(axis=0)
         for lag in own_lags:
             valid &= np.roll(known, lag)
-        if role.categorical:
+        if regressor.categorical:
             codes += [(row, lag) for row in rows for lag in own_lags]
-            n_measured += 0 if role.from_clock else len(lags) * sum(map(_contrasts, rows))
+            n_measured += 0 if regressor.from_clock else len(lags) * sum(map(_contrasts, rows))
             continue
         for row in rows:
             # A channel that is constant but for rounding explains nothing.
             if (rounding := _rounding(row)) < 1:
                 numbers += [(row, lag) for lag in own_lags]
-                n_measured += 0 if role.from_clock else len(lags)
+                n_measured += 0 if regressor.from_clock else len(lags)
                 error = max(error, min(4 * rounding, 1e-5))
     n_covered = n - max(*lags, 0) + min(*lags, 0)
-    require_room(1 + len(numbers) + len(codes), n_covered)
+    require_enough_samples(1 + len(numbers) + len(codes), n_covered)
     levels = sorted(_contrasts(row) for row, _ in codes)
-    require_room(1 + len(numbers) + sum(levels), n_covered)
+    require_enough_samples(1 + len(numbers) + sum(levels), n_covered)
     # The largest set of categories needs no columns.
     if (n_columns := len(numbers) + sum(levels[:-1])) > _MOST_COLUMNS:
         raise ValueError(

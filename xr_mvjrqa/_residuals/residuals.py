@@ -1,4 +1,4 @@
-"""A system less what a third one explains, for use in any analysis."""
+"""`residuals`: pairs x with ``given``, fits it in memory or by dask block, and labels it."""
 
 from __future__ import annotations
 
@@ -20,111 +20,19 @@ from xr_mvjrqa._labels.broadcast import broadcast_sizes, check_other_labels
 from xr_mvjrqa._labels.events import warn_of_unlike_events
 from xr_mvjrqa._labels.options import Channels, Data, channel_dims
 from xr_mvjrqa._labels.systems import Field, System, check_inputs, read_system
-from xr_mvjrqa._residuals.blocks import Regression, Target
+from xr_mvjrqa._residuals.blocks import Regression, Response
 from xr_mvjrqa._residuals.givens import (
     broadcast_dims,
     named_givens,
     read_given,
     read_lags,
-    require_room,
+    require_enough_samples,
 )
 from xr_mvjrqa._schedule.inputs import without_repeats
 from xr_mvjrqa._schedule.notices import CallSite, Pending, call_site
 from xr_mvjrqa._stamps.comparing import shared_time, warn_of_irregular_steps
 
 _CHUNK_BYTES = 2**26
-
-
-def _laid_out(field: Field, outer: Sequence[Hashable], dim: Hashable) -> Any:
-    """The data as (*outer, channel, time), of size 1 along the dimensions that it lacks."""
-    variable = field.variable.to_base_variable()
-    own = [d for d in outer if d in variable.dims and d not in field.channel_dims]
-    data = variable.transpose(*own, *field.channel_dims, dim).data
-    if not is_dask_collection(data):
-        data = np.asarray(data)
-    data = data.reshape(*data.shape[: len(own)], field.n_channels, data.shape[-1])
-    return data[tuple(slice(None) if d in own else None for d in outer)]
-
-
-@lenient
-def _task(regression: Regression, target: Target, to: CallSite, *blocks: np.ndarray) -> np.ndarray:
-    values, notices = regression.fit(target, *blocks)
-    Pending(notices, to).give()
-    return values
-
-
-def _chunks(arrays: Sequence[Any], shape: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
-    """Those of the first lazy array along each axis, unless whole series make them too large."""
-    from dask.array.core import normalize_chunks
-
-    lazy = [array for array in arrays if is_dask_collection(array)]
-    outer = [
-        next((a.chunks[k] for a in lazy if a.shape[k] == size), (size,))
-        for k, size in enumerate(shape[:-2])
-    ]
-    chunks = (*outer, (1,), shape[-1:])
-    if 8 * math.prod(map(max, chunks)) <= 2 * _CHUNK_BYTES:
-        return chunks
-    wanted = (*["auto"] * len(outer), -1, -1)
-    return normalize_chunks(wanted, shape, _CHUNK_BYTES, float, previous_chunks=chunks)
-
-
-def _lazily(task: Any, arrays: Sequence[Any], shape: tuple[int, ...]) -> Any:
-    import dask.array as da
-
-    chunks, blocks = _chunks(arrays, shape), []
-    for array in arrays:
-        own = (
-            *(c if n > 1 else -1 for c, n in zip(chunks[:-2], array.shape, strict=False)),
-            -1,
-            -1,
-        )
-        if not is_dask_collection(array):
-            distinct = without_repeats(array)
-            kept = [c if n > 1 else -1 for c, n in zip(own, distinct.shape, strict=True)]
-            array = da.broadcast_to(da.from_array(distinct, tuple(kept)), array.shape)
-        blocks.append(array.rechunk(own))
-    meta = np.empty((0,) * len(shape))
-    return da.map_blocks(task, *blocks, chunks=chunks, meta=meta)
-
-
-def fitted_variable(
-    regression: Regression,
-    name: str,
-    x: xr.Variable,
-    state_dims: Collection[Hashable],
-    smallest_range: float,
-    seams: xr.Variable,
-    givens: Sequence[Field],
-    dim: Hashable,
-    to: CallSite,
-) -> xr.Variable:
-    """The residuals of one variable. Dimensions that only ``given`` has come first."""
-    fields = [Field(None, x, (), False), Field(None, seams, (), False), *givens]
-    sizes: Mapping[Hashable, int] = {
-        d: size
-        for field in fields
-        for d, size in field.variable.sizes.items()
-        if d != dim and d not in field.channel_dims
-    }
-    arrays = [_laid_out(field, list(sizes), dim) for field in fields]
-    shape = (*sizes.values(), 1, x.sizes[dim])
-    state_axes = tuple(k for k, d in enumerate(sizes) if d in state_dims and d in x.dims)
-    task = partial(_task, regression, Target(name, state_axes, smallest_range), to)
-    if not any(map(is_dask_collection, arrays)):
-        way_out = "Chunk x, or name the channel dimensions of given in channel="
-        check_bytes(f"The residuals of {name}", 8 * math.prod(shape), way_out)
-        values: Any = task(*arrays)
-    else:
-        if not any(map(is_dask_collection, arrays[1:])):
-            next(regression.recordings(*arrays[1:]), None)  # refuses now what every task would
-        elif (width := sum(field.n_channels for field in givens)) >= shape[-1]:
-            # Empty channels do not count, but only a task can tell how many there are.
-            require_room(1 + width, shape[-1])
-        values = _lazily(task, arrays, shape)
-    new = [d for d in sizes if d not in x.dims]
-    return xr.Variable((*sizes, dim), values[..., 0, :]).transpose(*new, *x.dims)
-
 
 _Data = TypeVar("_Data", bound=Data)
 
@@ -196,28 +104,30 @@ def residuals(
     check_inputs(inputs, dim, channel)
     delays = read_lags(lags, x.sizes[dim])
     inputs = {name: plain(data, name) for name, data in inputs.items()}
-    target = _numeric_system(inputs["x"], dim)
+    response = _numeric_system(inputs["x"], dim)
     read = [read_given(name, inputs[name], dim, channel) for name in list(inputs)[1:]]
     givens = [system for system, _ in read]
-    systems = [target, *givens]
+    systems = [response, *givens]
     _check_pairing(inputs, systems, dim, any(delays))
 
-    regression = Regression(tuple(r for _, roles in read for r in roles), delays, smooth, scale)
+    regression = Regression(
+        tuple(r for _, regressors in read for r in regressors), delays, smooth, scale
+    )
     fields = [field for system in givens for field in system.fields]
     seams = xr.Variable((dim,), np.zeros(x.sizes[dim], bool))
     for system in systems if any(delays) else []:
         if (own := system.seams(dim)) is not None:
             seams = seams | own
     state_dims = {*channel, *_MAP_DIMS}
-    smallest_range = min((group.smallest_range for group in target.unit_groups), default=0.0)
+    smallest_range = min((group.smallest_range for group in response.unit_groups), default=0.0)
     variables, to = {}, call_site()
-    for field in target.fields:
+    for field in response.fields:
         name = _label(field.name)
-        fitted = fitted_variable(
+        fitted = _fitted_variable(
             regression, name, field.variable, state_dims, smallest_range, seams, fields, dim, to
         )
-        source = target.data if field.name is None else target.data[field.name]
-        fitted.attrs = _truthful(source.attrs, scale)
+        source = response.data if field.name is None else response.data[field.name]
+        fitted.attrs = _residual_attrs(source.attrs, scale)
         variables[field.name] = fitted
     return _labelled(inputs["x"], variables, givens, scale)
 
@@ -255,7 +165,7 @@ def _check_pairing(
         warn_of_irregular_steps(time, dim, "lags")
 
 
-def _truthful(attrs: Mapping[Any, Any], scale: bool) -> dict[Any, Any]:
+def _residual_attrs(attrs: Mapping[Any, Any], scale: bool) -> dict[Any, Any]:
     kept = {key: value for key, value in attrs.items() if key not in _STALE_ATTRS}
     return kept | {"units": "1"} if scale else kept
 
@@ -267,7 +177,7 @@ def _labelled(
         result = xr.DataArray(variables[None], x.coords, name=x.name, attrs=variables[None].attrs)
     else:
         result = x.assign(variables)
-        result.attrs = _truthful(x.attrs, scale and "units" in x.attrs)
+        result.attrs = _residual_attrs(x.attrs, scale and "units" in x.attrs)
     if scale and "units" in x.coords and "units" not in x.dims:
         result = result.assign_coords(units=(x["units"].dims, np.full(x["units"].shape, "1")))
     for system in givens:
@@ -278,3 +188,96 @@ def _labelled(
         ]
         result = result.assign_coords(coords.to_dataset().drop_vars(unwanted).coords)
     return result
+
+
+def _laid_out(field: Field, outer: Sequence[Hashable], dim: Hashable) -> Any:
+    """The data as (*outer, channel, time), of size 1 along the dimensions that it lacks."""
+    variable = field.variable.to_base_variable()
+    own = [d for d in outer if d in variable.dims and d not in field.channel_dims]
+    data = variable.transpose(*own, *field.channel_dims, dim).data
+    if not is_dask_collection(data):
+        data = np.asarray(data)
+    data = data.reshape(*data.shape[: len(own)], field.n_channels, data.shape[-1])
+    return data[tuple(slice(None) if d in own else None for d in outer)]
+
+
+@lenient
+def _task(
+    regression: Regression, response: Response, to: CallSite, *blocks: np.ndarray
+) -> np.ndarray:
+    values, notices = regression.fit(response, *blocks)
+    Pending(notices, to).give()
+    return values
+
+
+def _chunks(arrays: Sequence[Any], shape: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
+    """Those of the first lazy array along each axis, unless whole series make them too large."""
+    from dask.array.core import normalize_chunks
+
+    lazy = [array for array in arrays if is_dask_collection(array)]
+    outer = [
+        next((a.chunks[k] for a in lazy if a.shape[k] == size), (size,))
+        for k, size in enumerate(shape[:-2])
+    ]
+    chunks = (*outer, (1,), shape[-1:])
+    if 8 * math.prod(map(max, chunks)) <= 2 * _CHUNK_BYTES:
+        return chunks
+    wanted = (*["auto"] * len(outer), -1, -1)
+    return normalize_chunks(wanted, shape, _CHUNK_BYTES, float, previous_chunks=chunks)
+
+
+def _lazily(task: Any, arrays: Sequence[Any], shape: tuple[int, ...]) -> Any:
+    import dask.array as da
+
+    chunks, blocks = _chunks(arrays, shape), []
+    for array in arrays:
+        own = (
+            *(c if n > 1 else -1 for c, n in zip(chunks[:-2], array.shape, strict=False)),
+            -1,
+            -1,
+        )
+        if not is_dask_collection(array):
+            distinct = without_repeats(array)
+            kept = [c if n > 1 else -1 for c, n in zip(own, distinct.shape, strict=True)]
+            array = da.broadcast_to(da.from_array(distinct, tuple(kept)), array.shape)
+        blocks.append(array.rechunk(own))
+    meta = np.empty((0,) * len(shape))
+    return da.map_blocks(task, *blocks, chunks=chunks, meta=meta)
+
+
+def _fitted_variable(
+    regression: Regression,
+    name: str,
+    x: xr.Variable,
+    state_dims: Collection[Hashable],
+    smallest_range: float,
+    seams: xr.Variable,
+    givens: Sequence[Field],
+    dim: Hashable,
+    to: CallSite,
+) -> xr.Variable:
+    """The residuals of one variable. Dimensions that only ``given`` has come first."""
+    fields = [Field(None, x, (), False), Field(None, seams, (), False), *givens]
+    sizes: Mapping[Hashable, int] = {
+        d: size
+        for field in fields
+        for d, size in field.variable.sizes.items()
+        if d != dim and d not in field.channel_dims
+    }
+    arrays = [_laid_out(field, list(sizes), dim) for field in fields]
+    shape = (*sizes.values(), 1, x.sizes[dim])
+    state_axes = tuple(k for k, d in enumerate(sizes) if d in state_dims and d in x.dims)
+    task = partial(_task, regression, Response(name, state_axes, smallest_range), to)
+    if not any(map(is_dask_collection, arrays)):
+        way_out = "Chunk x, or name the channel dimensions of given in channel="
+        check_bytes(f"The residuals of {name}", 8 * math.prod(shape), way_out)
+        values: Any = task(*arrays)
+    else:
+        if not any(map(is_dask_collection, arrays[1:])):
+            next(regression.recordings(*arrays[1:]), None)  # refuses now what every task would
+        elif (width := sum(field.n_channels for field in givens)) >= shape[-1]:
+            # Empty channels do not count, but only a task can tell how many there are.
+            require_enough_samples(1 + width, shape[-1])
+        values = _lazily(task, arrays, shape)
+    new = [d for d in sizes if d not in x.dims]
+    return xr.Variable((*sizes, dim), values[..., 0, :]).transpose(*new, *x.dims)

@@ -1,4 +1,4 @@
-"""Checks that systems share one orderly time axis."""
+"""Checks that systems share one time axis, and says how their stamps differ if they do not."""
 
 import operator
 from collections.abc import Hashable, Iterator, Mapping
@@ -11,13 +11,13 @@ import xarray as xr
 
 from xr_mvjrqa._base.warn import warn
 from xr_mvjrqa._stamps.order import (
+    clocks_by_trial,
     irregularities,
     median_step,
-    require_monotonic,
     require_order,
-    rows,
 )
 from xr_mvjrqa._stamps.reading import (
+    DAY,
     DURATIONS,
     NUMBERS,
     SECONDS_PER,
@@ -27,10 +27,10 @@ from xr_mvjrqa._stamps.reading import (
     read_stamps,
 )
 
-AGREEMENT = 0.01  # of a step
+_AGREEMENT = 0.01  # of a step
 
-_THEN = "Only after that can xr_mvjrqa.align put them on one time axis."
-_SHORTEST_MONTH, _LONGEST_MONTH = 28 * 86_400, 31 * 86_400
+_ALIGN = "Only after that can xr_mvjrqa.align put them on one time axis."
+_SHORTEST_MONTH, _LONGEST_MONTH = 28 * DAY, 31 * DAY
 
 
 def require_same_unit(a: Stamps, b: Stamps, names: tuple[str, str], dim: Hashable) -> None:
@@ -42,133 +42,11 @@ def require_same_unit(a: Stamps, b: Stamps, names: tuple[str, str], dim: Hashabl
         )
 
 
-def _in_unit_of(a: Stamps, b: Stamps) -> Stamps | None:
-    """``b`` counted as ``a`` is; None if they count from different origins."""
-    if not a.unit or not b.unit or a.unit == b.unit:
-        return b
-    (step_a, _, origin_a), (step_b, _, origin_b) = a.unit.partition(" "), b.unit.partition(" ")
-    if (origin_a and origin_b and origin_a != origin_b) or {step_a, step_b} - set(SECONDS_PER):
-        return None
-    return replace(b, tick=b.tick * SECONDS_PER[step_b] / SECONDS_PER[step_a])
-
-
-def different_rates(a: Stamps | None, b: Stamps | None, names: tuple[str, str]) -> str:
-    """A sentence on the two sampling rates, if they differ."""
-    if a is None or b is None or (a.kind == NUMBERS) != (b.kind == NUMBERS):
-        return ""
-    step_a, step_b = median_step(a), median_step(_in_unit_of(a, b) or b)
-    if not step_a or not step_b or abs(step_a - step_b) <= 1e-4 * step_a:
-        return ""
-    if a.kind != NUMBERS and all(_SHORTEST_MONTH <= s <= _LONGEST_MONTH for s in (step_a, step_b)):
-        return ""
-    return (
-        f" Their sampling rates differ: {names[0]} has a step of {a.span(step_a)} and "
-        f"{names[1]} of {a.span(step_b)}."
-    )
-
-
-def way_out(a: Stamps | None, b: Stamps | None, names: tuple[str, str]) -> str:
-    """How to get two rows onto one axis, with whatever ``align`` needs done beforehand."""
-    if a is None or b is None:
-        return f"Select the same samples in both, or give both numbers or dates as stamps. {_THEN}"
-    if min(a.ticks.size, b.ticks.size) < 2:
-        return "Select the same samples in both."
-    if a.kind != b.kind and {a.kind, b.kind} & {NUMBERS, DURATIONS}:
-        return (
-            "Give both the same kind of stamp with .assign_coords; xarray.decode_cf turns numbers "
-            f"with CF units into dates. {_THEN}"
-        )
-    if a.unit and b.unit and a.unit != b.unit:
-        return (
-            f"Convert them to one unit: {names[0]} is in {a.unit} and {names[1]} in {b.unit} "
-            f"(xarray.decode_cf does so for dates). {_THEN}"
-        )
-    if a.before_present != b.before_present:
-        ages = names[b.before_present]
-        return f"Only {ages} says that it holds ages before present: give both one unit. {_THEN}"
-    step = max(median_step(a), median_step(b))
-    zones = {str(getattr(stamps.labels, "tz", None)) for stamps in (a, b)}
-    if len(zones) > 1 and (a.kind != b.kind or step >= _SHORTEST_MONTH):
-        return f"Put both in one time zone with pandas' tz_localize or tz_convert. {_THEN}"
-    if a.kind != b.kind:
-        freq = "" if step >= _SHORTEST_MONTH else ", with a freq such as 'D' or 'MS'"
-        return f"Match them by date with xr_mvjrqa.align first{freq}."
-    own, other = a.since(a.start), b.since(a.start)
-    if max(own.min(), other.min()) - min(own.max(), other.max()) > step / 2:
-        return (
-            f"They do not overlap: {names[0]} runs from {a.labels[0]} to {a.labels[-1]} and "
-            f"{names[1]} from {b.labels[0]} to {b.labels[-1]}. If their clocks have different "
-            "origins, shift one with .assign_coords. To pair the samples by position, drop the "
-            "stamps of one with .drop_vars."
-        )
-    return "Put them on one time axis with xr_mvjrqa.align first."
-
-
-def label_difference(a: xr.Variable, b: xr.Variable, names: tuple[str, str], key: Hashable) -> str:
-    """A sentence on the first labels that differ, if any do."""
-    left, right = a.to_index(), b.to_index()
-    if not left.equals(right):
-        for at, (one, other) in enumerate(zip(left, right, strict=True)):
-            if not pd.Index([one]).equals(pd.Index([other])):
-                return (
-                    f"The {key!r} labels differ, first at position {at}: {one!r} in {names[0]} "
-                    f"and {other!r} in {names[1]}."
-                )
-    return ""
-
-
-def stamp_difference(a: Stamps, b: Stamps, names: tuple[str, str], key: Hashable) -> str:
-    """A sentence on how two equally long rows of stamps differ, if they do."""
-    if a.kind != b.kind:
-        both_dates = a.kind.startswith("dates") and b.kind.startswith("dates")
-        return (
-            f"The {'calendars' if both_dates else 'kinds of stamp'} along {key!r} differ: "
-            f"{names[0]} has {a.kind} and {names[1]} has {b.kind}."
-        )
-    converted = _in_unit_of(a, b)
-    if converted is None:
-        return f"The {key!r} stamps count from different origins."
-    if not a.ticks.size or (a.tick == converted.tick and np.array_equal(a.ticks, b.ticks)):
-        return ""
-    elapsed = a.since(a.start)
-    apart = np.abs(elapsed - converted.since(a.start))
-    if apart.size > 1 and apart.max() <= AGREEMENT * np.abs(np.diff(elapsed)).min():
-        return ""
-    beyond = apart > AGREEMENT * median_step(a) * (1 + 1e-9)
-    if not beyond.any():
-        return ""
-    at = int(beyond.argmax())
-    return (
-        f"The {key!r} stamps differ by more than 1% of a step, first at position {at}: "
-        f"{a.labels[at]} in {names[0]} and {b.labels[at]} in {names[1]}."
-        + different_rates(a, b, names)
-    )
-
-
-__all__ = [
-    "median_step",
-    "read_dates_too",
-    "require_monotonic",
-    "require_same_unit",
-    "shared_time",
-    "stamps_by_trial",
-    "warn_of_irregular_steps",
-]
-
-
 class _Clock(NamedTuple):
     name: str  # of the system
     key: Hashable  # of the coordinate
     time: xr.Variable
     stamps: Stamps | None  # None for labels, and with a row for each trial
-
-
-def _clock_behind(time: xr.Variable) -> xr.Variable:
-    return time.encoding.get("clocks", [(None, time)])[0][1]
-
-
-def _first_stamps(clock: xr.Variable) -> Stamps | None:
-    return next((read_stamps(row) for _, (row,) in rows(clock)), None)
 
 
 def read_dates_too(time: xr.Variable) -> Stamps | None:
@@ -199,11 +77,11 @@ def shared_time(
     ``warn_of_irregular_steps`` must look at go along in the encoding.
     """
     clocks: list[_Clock] = []
-    besides: list[_Clock] = []
+    auxiliary: list[_Clock] = []
     for name, system in systems.items():
         for k, (key, time) in enumerate(find_clocks(system, dim, name).items()):
             if k:
-                besides.append(_Clock(name, key, time, None))
+                auxiliary.append(_Clock(name, key, time, None))
             # Reading cftime stamps is slow, and systems cut from one file share theirs.
             elif not any(_same_objects(time, seen.time) for seen in clocks):
                 clocks.append(_Clock(name, key, time, require_order(time, key, name)))
@@ -215,12 +93,12 @@ def shared_time(
         if difference := _difference(first, other):
             raise ValueError(" ".join(difference))
     # The times agree, but maybe only one system says that they are ages.
-    watched = [first, *(c for c in clocks[1:] if c.stamps is None or c.stamps.before_present)]
-    if first.stamps and any(c.stamps and c.stamps.before_present for c in watched[1:]):
-        watched = watched[1:]
-    watched += _check_besides(besides, dim)
+    to_check = [first, *(c for c in clocks[1:] if c.stamps is None or c.stamps.before_present)]
+    if first.stamps and any(c.stamps and c.stamps.before_present for c in to_check[1:]):
+        to_check = to_check[1:]
+    to_check += _check_auxiliary(auxiliary, dim)
     time = _sample_labels(first.time)
-    time.encoding = {"clocks": [(clock.key, clock.time) for clock in watched]}
+    time.encoding = {"clocks": [(clock.key, clock.time) for clock in to_check]}
     return time
 
 
@@ -254,16 +132,16 @@ def _same_objects(a: xr.Variable, b: xr.Variable) -> bool:
 def _difference(one: _Clock, other: _Clock) -> tuple[str, str] | None:
     """How two clocks differ, if they do, and the way out."""
     names = one.name, other.name
-    for where, (left, right) in rows(one.time, other.time):
+    for where, (left, right) in clocks_by_trial(one.time, other.time):
         a, b = one.stamps, other.stamps
         if where or a is None or b is None:
             a, b = read_stamps(left), read_stamps(right)
         if a is None or b is None:
-            difference = label_difference(left, right, (names[0], names[1] + where), one.key)
+            difference = _label_difference(left, right, (names[0], names[1] + where), one.key)
         else:
-            difference = stamp_difference(a, b, (names[0], names[1] + where), one.key)
+            difference = _stamp_difference(a, b, (names[0], names[1] + where), one.key)
         if difference:
-            return difference, _by_trial(one, other) or way_out(a, b, names)
+            return difference, _by_trial(one, other) or _way_out(a, b, names)
     return None
 
 
@@ -289,18 +167,18 @@ def _require_equal_lengths(
             a, b = (clock.stamps if clock else None for clock in pair)
             raise ValueError(
                 f"The lengths along {dim!r} differ: {first} has {length} samples and {other} "
-                f"has {other_length}.{different_rates(a, b, names)} "
-                f"{_by_trial(*pair) or way_out(a, b, names)}"
+                f"has {other_length}.{_different_rates(a, b, names)} "
+                f"{_by_trial(*pair) or _way_out(a, b, names)}"
             )
 
 
-def _check_besides(besides: list[_Clock], dim: Hashable) -> list[_Clock]:
+def _check_auxiliary(auxiliary: list[_Clock], dim: Hashable) -> list[_Clock]:
     """Check the times that lie beside numbered samples; return those that are in order.
 
     The numbers say how samples are paired, so what is wrong with the times is only a warning.
     """
     orderly = []
-    for clock in besides:
+    for clock in auxiliary:
         try:
             orderly.append(clock._replace(stamps=require_order(clock.time, clock.key, clock.name)))
         except ValueError as error:
@@ -313,3 +191,114 @@ def _check_besides(besides: list[_Clock], dim: Hashable) -> list[_Clock]:
             )
             break
     return orderly
+
+
+def _in_unit_of(a: Stamps, b: Stamps) -> Stamps | None:
+    """``b`` counted as ``a`` is; None if they count from different origins."""
+    if not a.unit or not b.unit or a.unit == b.unit:
+        return b
+    (step_a, _, origin_a), (step_b, _, origin_b) = a.unit.partition(" "), b.unit.partition(" ")
+    if (origin_a and origin_b and origin_a != origin_b) or {step_a, step_b} - set(SECONDS_PER):
+        return None
+    return replace(b, tick=b.tick * SECONDS_PER[step_b] / SECONDS_PER[step_a])
+
+
+def _different_rates(a: Stamps | None, b: Stamps | None, names: tuple[str, str]) -> str:
+    """A sentence on the two sampling rates, if they differ."""
+    if a is None or b is None or (a.kind == NUMBERS) != (b.kind == NUMBERS):
+        return ""
+    step_a, step_b = median_step(a), median_step(_in_unit_of(a, b) or b)
+    if not step_a or not step_b or abs(step_a - step_b) <= 1e-4 * step_a:
+        return ""
+    if a.kind != NUMBERS and all(_SHORTEST_MONTH <= s <= _LONGEST_MONTH for s in (step_a, step_b)):
+        return ""
+    return (
+        f" Their sampling rates differ: {names[0]} has a step of {a.span(step_a)} and "
+        f"{names[1]} of {a.span(step_b)}."
+    )
+
+
+def _way_out(a: Stamps | None, b: Stamps | None, names: tuple[str, str]) -> str:
+    """How to get two rows onto one axis, with whatever ``align`` needs done beforehand."""
+    if a is None or b is None:
+        return f"Select the same samples in both, or give both numbers or dates as stamps. {_ALIGN}"
+    if min(a.ticks.size, b.ticks.size) < 2:
+        return "Select the same samples in both."
+    if a.kind != b.kind and {a.kind, b.kind} & {NUMBERS, DURATIONS}:
+        return (
+            "Give both the same kind of stamp with .assign_coords; xarray.decode_cf turns numbers "
+            f"with CF units into dates. {_ALIGN}"
+        )
+    if a.unit and b.unit and a.unit != b.unit:
+        return (
+            f"Convert them to one unit: {names[0]} is in {a.unit} and {names[1]} in {b.unit} "
+            f"(xarray.decode_cf does so for dates). {_ALIGN}"
+        )
+    if a.before_present != b.before_present:
+        ages = names[b.before_present]
+        return f"Only {ages} says that it holds ages before present: give both one unit. {_ALIGN}"
+    step = max(median_step(a), median_step(b))
+    zones = {str(getattr(stamps.labels, "tz", None)) for stamps in (a, b)}
+    if len(zones) > 1 and (a.kind != b.kind or step >= _SHORTEST_MONTH):
+        return f"Put both in one time zone with pandas' tz_localize or tz_convert. {_ALIGN}"
+    if a.kind != b.kind:
+        freq = "" if step >= _SHORTEST_MONTH else ", with a freq such as 'D' or 'MS'"
+        return f"Match them by date with xr_mvjrqa.align first{freq}."
+    own, other = a.since(a.start), b.since(a.start)
+    if max(own.min(), other.min()) - min(own.max(), other.max()) > step / 2:
+        return (
+            f"They do not overlap: {names[0]} runs from {a.labels[0]} to {a.labels[-1]} and "
+            f"{names[1]} from {b.labels[0]} to {b.labels[-1]}. If their clocks have different "
+            "origins, shift one with .assign_coords. To pair the samples by position, drop the "
+            "stamps of one with .drop_vars."
+        )
+    return "Put them on one time axis with xr_mvjrqa.align first."
+
+
+def _label_difference(a: xr.Variable, b: xr.Variable, names: tuple[str, str], key: Hashable) -> str:
+    """A sentence on the first labels that differ, if any do."""
+    left, right = a.to_index(), b.to_index()
+    if not left.equals(right):
+        for at, (one, other) in enumerate(zip(left, right, strict=True)):
+            if not pd.Index([one]).equals(pd.Index([other])):
+                return (
+                    f"The {key!r} labels differ, first at position {at}: {one!r} in {names[0]} "
+                    f"and {other!r} in {names[1]}."
+                )
+    return ""
+
+
+def _stamp_difference(a: Stamps, b: Stamps, names: tuple[str, str], key: Hashable) -> str:
+    """A sentence on how two equally long rows of stamps differ, if they do."""
+    if a.kind != b.kind:
+        both_dates = a.kind.startswith("dates") and b.kind.startswith("dates")
+        return (
+            f"The {'calendars' if both_dates else 'kinds of stamp'} along {key!r} differ: "
+            f"{names[0]} has {a.kind} and {names[1]} has {b.kind}."
+        )
+    converted = _in_unit_of(a, b)
+    if converted is None:
+        return f"The {key!r} stamps count from different origins."
+    if not a.ticks.size or (a.tick == converted.tick and np.array_equal(a.ticks, b.ticks)):
+        return ""
+    elapsed = a.since(a.start)
+    apart = np.abs(elapsed - converted.since(a.start))
+    if apart.size > 1 and apart.max() <= _AGREEMENT * np.abs(np.diff(elapsed)).min():
+        return ""
+    beyond = apart > _AGREEMENT * median_step(a) * (1 + 1e-9)
+    if not beyond.any():
+        return ""
+    at = int(beyond.argmax())
+    return (
+        f"The {key!r} stamps differ by more than 1% of a step, first at position {at}: "
+        f"{a.labels[at]} in {names[0]} and {b.labels[at]} in {names[1]}."
+        + _different_rates(a, b, names)
+    )
+
+
+def _clock_behind(time: xr.Variable) -> xr.Variable:
+    return time.encoding.get("clocks", [(None, time)])[0][1]
+
+
+def _first_stamps(clock: xr.Variable) -> Stamps | None:
+    return next((read_stamps(row) for _, (row,) in clocks_by_trial(clock)), None)

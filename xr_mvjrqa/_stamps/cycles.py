@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xr_mvjrqa._stamps.reading import DURATIONS, NUMBERS, Stamps
-
-_DAY = 86_400
+from xr_mvjrqa._stamps.order import median_step
+from xr_mvjrqa._stamps.reading import DAY, DURATIONS, NUMBERS, Stamps
 
 
 class Cycles(NamedTuple):
@@ -28,13 +27,13 @@ def find_cycles(stamps: Stamps | None) -> Cycles | None:
     if stamps is None or stamps.kind in (NUMBERS, DURATIONS) or stamps.ticks.size < 2:
         return None
     labels, elapsed = stamps.labels, stamps.since(stamps.start)
-    years, step = np.asarray(labels.year), abs(float(np.median(np.diff(elapsed))))
+    years, step = np.asarray(labels.year), median_step(stamps)
     leap_day = (np.asarray(labels.month) == 2) & (np.asarray(labels.day) == 29)
     # The end of a month, and every day of a calendar that always has it, is no leap day.
     year = _stamps_in_each(years) or _stamps_in_each(years[~leap_day])
     day = None
-    if step < _DAY:
-        seconds = elapsed + float(stamps.start % _DAY)
+    if step < DAY:
+        seconds = elapsed + float(stamps.start % DAY)
         # Half a step keeps a rounded midnight in its own day.
-        day = _stamps_in_each((seconds + step / 2) // _DAY)
-    return Cycles(year, day, years.size * 365.25 * _DAY / (abs(elapsed[-1]) + step))
+        day = _stamps_in_each((seconds + step / 2) // DAY)
+    return Cycles(year, day, years.size * 365.25 * DAY / (abs(elapsed[-1]) + step))

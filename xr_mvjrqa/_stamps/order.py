@@ -1,4 +1,4 @@
-"""Checks that stamps are in order and evenly spaced."""
+"""Checks that one system's stamps, plain or stacked, are in order and evenly spaced."""
 
 from collections.abc import Hashable, Iterator
 
@@ -19,7 +19,7 @@ def median_step(stamps: Stamps) -> float:
     return abs(float(np.median(np.diff(stamps.since(stamps.start)))))
 
 
-def rows(*times: xr.Variable) -> Iterator[tuple[str, list[xr.Variable]]]:
+def clocks_by_trial(*times: xr.Variable) -> Iterator[tuple[str, list[xr.Variable]]]:
     """Each trial's clocks, and words for the trial. Missing stamps at either end are padding."""
     dim = times[0].dims[-1]
     sizes = {d: n for time in times for d, n in time.sizes.items() if d != dim}
@@ -93,7 +93,7 @@ def require_order(time: xr.Variable, key: Hashable, name: str) -> Stamps | None:
     elif key != dim:
         drop = f"call .swap_dims({{{dim!r}: {key!r}}}).drop_duplicates({key!r})"
     stamps = None
-    for where, (row,) in rows(time):
+    for where, (row,) in clocks_by_trial(time):
         if (stamps := read_stamps(row)) is not None:
             require_monotonic(stamps, name + where, key, sort=sort, drop=drop)
     if stamps is None and isinstance(labels, pd.MultiIndex):
@@ -180,7 +180,7 @@ def _stacked_irregularities(
 def irregularities(time: xr.Variable, key: Hashable, needed_for: str) -> Iterator[tuple[str, str]]:
     """Each way in which counting samples is not counting time, and a sentence on it."""
     dim = time.dims[-1]
-    for where, (row,) in rows(time):
+    for where, (row,) in clocks_by_trial(time):
         if row.size < 2:
             continue
         if (stamps := read_stamps(row) or _season_stamps(row)) is not None:

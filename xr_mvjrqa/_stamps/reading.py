@@ -1,4 +1,4 @@
-"""Finds time stamps of every kind, and reads them as plain numbers that can be compared."""
+"""Finds a system's time coordinate, and reads its units and stamps as numbers that compare."""
 
 import contextlib
 import re
@@ -13,6 +13,8 @@ import xarray as xr
 
 from xr_mvjrqa._arrays import without_quantities
 from xr_mvjrqa._stamps.stacked import names_time, stacked_dates
+
+DAY = 86_400  # seconds
 
 _SPELLINGS = {
     "ns": ("nanosecond",),
@@ -37,7 +39,7 @@ SECONDS_PER = {
     "s": Fraction(1),
     "min": Fraction(60),
     "h": Fraction(3_600),
-    "d": Fraction(86_400),
+    "d": Fraction(DAY),
     "week": Fraction(604_800),
     "month": _YEAR / 12,
     "yr": _YEAR,
@@ -53,6 +55,19 @@ _LONG_UNITS = {
 }
 _PAST = re.compile(r"\b(bp|b p|b2k|ago|before (present|1950|2000))\b")
 _AGE_UNITS = ("ka", "Ma", "kya", "Mya", "mya")
+
+# The kinds of stamp, in the words of the messages.
+NUMBERS = "plain numbers"
+DURATIONS = "durations (timedelta)"
+_GREGORIAN = "dates in the standard calendar"
+ZONED = "dates with a time zone"
+
+GREGORIAN_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
+_JULIAN_DAY_OF_1970 = 2_440_588
+_UTC = ("UTC", "UCT", "GMT", "GMT0", "GMT+0", "GMT-0", "Greenwich", "Universal", "Zulu", "tzutc()")
+_YEARS_PAST_1950 = 150  # no true age is further below zero
+
+_NOT_STAMPS = ("event_time", "event_name", "starts_segment")
 
 
 class Unit(NamedTuple):
@@ -89,16 +104,6 @@ def read_unit(attrs: Mapping[Any, Any], name: Hashable) -> Unit:
     return Unit(_symbol(units), "BP" if units in _AGE_UNITS else "")
 
 
-NUMBERS = "plain numbers"
-DURATIONS = "durations (timedelta)"
-GREGORIAN = "dates in the standard calendar"
-ZONED = "dates with a time zone"
-
-_JULIAN_DAY_OF_1970 = 2_440_588
-_UTC = ("UTC", "UCT", "GMT", "GMT0", "GMT+0", "GMT-0", "Greenwich", "Universal", "Zulu", "tzutc()")
-_YEARS_PAST_1950 = 150  # no true age is further below zero
-
-
 @dataclass(frozen=True)
 class Stamps:
     """A time coordinate as ticks. Only those of one ``kind`` can be compared."""
@@ -129,7 +134,7 @@ class Stamps:
         """A length of time on this axis, in words."""
         if self.kind == NUMBERS:
             return f"{length:.6g}"
-        for name, seconds in (("d", 86_400), ("h", 3_600), ("min", 60)):
+        for name, seconds in (("d", DAY), ("h", 3_600), ("min", 60)):
             if abs(length) >= seconds:
                 return f"{length / seconds:.6g} {name}"
         return f"{length:.6g} s"
@@ -146,7 +151,7 @@ def read_stamps(time: xr.Variable) -> Stamps | None:
         if isinstance(labels, pd.TimedeltaIndex):
             kind = DURATIONS
         else:
-            kind = GREGORIAN if labels.tz is None else ZONED
+            kind = _GREGORIAN if labels.tz is None else ZONED
         dates = (labels.tz_convert(None) if kind == ZONED else labels).to_numpy()
         return Stamps(labels, kind, dates.view(np.int64), SECONDS_PER[labels.unit])
     if labels.dtype.kind in "iuf":
@@ -208,7 +213,7 @@ def _cftime_stamps(labels: xr.CFTimeIndex) -> Stamps:
     """Microseconds since 1970, so that Gregorian cftime dates can meet datetime64."""
     ticks = np.array(
         [
-            (date.toordinal() - _JULIAN_DAY_OF_1970) * 86_400_000_000
+            (date.toordinal() - _JULIAN_DAY_OF_1970) * DAY * 1_000_000
             + ((date.hour * 60 + date.minute) * 60 + date.second) * 1_000_000
             + date.microsecond
             for date in labels.values
@@ -216,12 +221,8 @@ def _cftime_stamps(labels: xr.CFTimeIndex) -> Stamps:
         dtype=np.int64,
     )
     calendar = labels.calendar
-    gregorian = calendar in ("standard", "gregorian", "proleptic_gregorian")
-    kind = GREGORIAN if gregorian else f"dates in the {calendar} calendar"
+    kind = _GREGORIAN if calendar in GREGORIAN_CALENDARS else f"dates in the {calendar} calendar"
     return Stamps(labels, kind, ticks, SECONDS_PER["us"])
-
-
-_NOT_STAMPS = ("event_time", "event_name", "starts_segment")
 
 
 def time_coordinate(

@@ -1,4 +1,4 @@
-"""Models C and D, in continuous time."""
+"""Models C and D, in continuous time: a chaotic flow that drives a harmonic oscillator."""
 
 import math
 from collections.abc import Sequence
@@ -12,82 +12,20 @@ from xr_mvjrqa._base.public import entry_point
 from xr_mvjrqa.models._compiled import LORENZ, LORENZ96, integrate
 from xr_mvjrqa.models._sweep import Sweep, Systems, as_written, numbers, ranges
 
-MAX_STEP = 0.01
+_MAX_STEP = 0.01
 # Beyond this many radians a step, Runge–Kutta quietly damps the oscillator.
-MAX_TURN = 0.3
+_MAX_TURN = 0.3
 # Values computed in one compiled call: bounds the memory, and lets Ctrl-C through.
-BLOCK = 2**20
+_BLOCK = 2**20
 
 
 @dataclass(frozen=True)
-class Driver:
+class _Driver:
     """One of the flows that ``integrate`` knows, with its parameters and channel names."""
 
     flow: int
     parameters: NDArray[np.float64]
     channels: Sequence[str]
-
-
-def drive_oscillator(
-    sweep: Sweep,
-    driver: Driver,
-    starts: NDArray[np.float64],
-    random: np.random.Generator,
-    *,
-    skip: int,
-    dt: float,
-    spring_constant: float,
-    dynamical_noise: float,
-) -> Systems:
-    """Run every trial from its row of ``starts``: the driver's variables, then u and v."""
-    skip = whole_number("skip", skip, 0)
-    spring = real_number("spring_constant", spring_constant)
-    real_number("dt", dt)
-    dt = as_written(dt)
-    substeps = _substeps(dt, spring)
-    step = dt / substeps
-    kick = real_number("dynamical_noise", dynamical_noise) * math.sqrt(step)
-
-    size, n_couplings = len(driver.channels), sweep.couplings.size
-    series = sweep.allocate()
-    n_steps = (skip + sweep.n - 1) * substeps + 1
-    rows = max(1, BLOCK // (size + 2 * n_couplings))
-    for trial, start in enumerate(starts):
-        state = np.concatenate([start[:size], np.tile(start[size:], n_couplings)])
-        for first in range(0, n_steps, rows):
-            path = np.empty((min(rows, n_steps - first), state.size))
-            shape = (len(path), size + 2)
-            kicks = random.normal(0, kick, shape) if kick else np.zeros(shape)
-            integrate(
-                driver.flow, driver.parameters, spring, sweep.couplings, step, kicks, state, path
-            )
-            sample = max(skip, -(-first // substeps))
-            kept = path[sample * substeps - first :: substeps]
-            target = series[:, trial, sample - skip : sample - skip + len(kept)]
-            target[..., :size] = kept[:, :size]
-            target[..., size:] = kept[:, size:].reshape(-1, n_couplings, 2).swapaxes(0, 1)
-
-    sweep.refuse_diverged(
-        np.isfinite(series),
-        "its values overflowed",
-        "Lower dynamical_noise or the parameters, start nearer the attractor, "
-        f"or take dt below {step:g}.",
-    )
-    return sweep.label(series, driver.channels, ["u", "v"], dt)
-
-
-def _substeps(dt: float, spring: float) -> int:
-    """How many steps of the integrator make up one sampling interval."""
-    if dt == 0:
-        raise ValueError("dt, the sampling interval, must be above 0.")
-    # 0.07 / 0.01 is a hair above 7.
-    substeps = max(1, math.ceil(dt / MAX_STEP - 1e-9))
-    if math.sqrt(spring) * dt / substeps > MAX_TURN:
-        raise ValueError(
-            f"spring_constant={spring:g} is too stiff for steps of {dt / substeps:g}: the "
-            f"oscillator would decay or diverge. Take dt below {MAX_TURN / math.sqrt(spring):.2g}."
-        )
-    return substeps
 
 
 @entry_point
@@ -169,9 +107,9 @@ def lorenz(
     starts = random.uniform(low, high, size=(sweep.trials, 5))
     if initial is not None:
         starts[:] = numbers("initial", initial, (5,), "the five numbers (x, y, z, u, v)")
-    return drive_oscillator(
+    return _drive_oscillator(
         sweep,
-        Driver(LORENZ, np.array(parameters), ["x", "y", "z"]),
+        _Driver(LORENZ, np.array(parameters), ["x", "y", "z"]),
         starts,
         random,
         skip=skip,
@@ -269,9 +207,9 @@ def lorenz96(
     if initial is not None:
         form = f"{size + 2} numbers (x1 to x{size}, then u and v)"
         starts[:] = numbers("initial", initial, (size + 2,), form)
-    return drive_oscillator(
+    return _drive_oscillator(
         sweep,
-        Driver(LORENZ96, np.array(parameters), [f"x{j + 1}" for j in range(size)]),
+        _Driver(LORENZ96, np.array(parameters), [f"x{j + 1}" for j in range(size)]),
         starts,
         random,
         skip=skip,
@@ -279,3 +217,65 @@ def lorenz96(
         spring_constant=spring_constant,
         dynamical_noise=dynamical_noise,
     )
+
+
+def _drive_oscillator(
+    sweep: Sweep,
+    driver: _Driver,
+    starts: NDArray[np.float64],
+    random: np.random.Generator,
+    *,
+    skip: int,
+    dt: float,
+    spring_constant: float,
+    dynamical_noise: float,
+) -> Systems:
+    """Run every trial from its row of ``starts``: the driver's variables, then u and v."""
+    skip = whole_number("skip", skip, 0)
+    spring = real_number("spring_constant", spring_constant)
+    real_number("dt", dt)
+    dt = as_written(dt)
+    substeps = _substeps(dt, spring)
+    step = dt / substeps
+    kick = real_number("dynamical_noise", dynamical_noise) * math.sqrt(step)
+
+    size, n_couplings = len(driver.channels), sweep.couplings.size
+    series = sweep.allocate()
+    n_steps = (skip + sweep.n - 1) * substeps + 1
+    rows = max(1, _BLOCK // (size + 2 * n_couplings))
+    for trial, start in enumerate(starts):
+        state = np.concatenate([start[:size], np.tile(start[size:], n_couplings)])
+        for first in range(0, n_steps, rows):
+            path = np.empty((min(rows, n_steps - first), state.size))
+            shape = (len(path), size + 2)
+            kicks = random.normal(0, kick, shape) if kick else np.zeros(shape)
+            integrate(
+                driver.flow, driver.parameters, spring, sweep.couplings, step, kicks, state, path
+            )
+            sample = max(skip, -(-first // substeps))
+            kept = path[sample * substeps - first :: substeps]
+            target = series[:, trial, sample - skip : sample - skip + len(kept)]
+            target[..., :size] = kept[:, :size]
+            target[..., size:] = kept[:, size:].reshape(-1, n_couplings, 2).swapaxes(0, 1)
+
+    sweep.refuse_diverged(
+        np.isfinite(series),
+        "its values overflowed",
+        "Lower dynamical_noise or the parameters, start nearer the attractor, "
+        f"or take dt below {step:g}.",
+    )
+    return sweep.label(series, driver.channels, ["u", "v"], dt)
+
+
+def _substeps(dt: float, spring: float) -> int:
+    """How many steps of the integrator make up one sampling interval."""
+    if dt == 0:
+        raise ValueError("dt, the sampling interval, must be above 0.")
+    # 0.07 / 0.01 is a hair above 7.
+    substeps = max(1, math.ceil(dt / _MAX_STEP - 1e-9))
+    if math.sqrt(spring) * dt / substeps > _MAX_TURN:
+        raise ValueError(
+            f"spring_constant={spring:g} is too stiff for steps of {dt / substeps:g}: the "
+            f"oscillator would decay or diverge. Take dt below {_MAX_TURN / math.sqrt(spring):.2g}."
+        )
+    return substeps

@@ -1,4 +1,4 @@
-"""The grid of couplings, trials and samples that a model fills, and its labels."""
+"""What the models share: checks of arguments, and the grid of couplings, trials and samples."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from xr_mvjrqa._base.checks import whole_number
 from xr_mvjrqa._base.settings import check_bytes
+
+Systems: TypeAlias = tuple[xr.DataArray, xr.DataArray]
 
 
 def numbers(name: str, value: Any, shape: tuple[int, ...] | None, form: str) -> NDArray[np.float64]:
@@ -46,9 +48,6 @@ def ranges(name: str, value: Any, variables: str) -> tuple[list[float], list[flo
     if (bounds[:, 0] > bounds[:, 1]).any():
         raise ValueError(f"{name} must be {form}, with low first, not {value!r}.")
     return bounds[:, 0].tolist(), bounds[:, 1].tolist()
-
-
-Systems: TypeAlias = tuple[xr.DataArray, xr.DataArray]
 
 
 def _tidy(value: float) -> float:
