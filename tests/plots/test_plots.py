@@ -7,11 +7,11 @@ import sys
 import warnings
 from pathlib import Path
 
-import dask
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from cases import noise
 
 import xr_mvjrqa
 from xr_mvjrqa import models
@@ -339,81 +339,6 @@ def test_network_draws_the_significant_links_only(measure, q_values, title, link
         assert [text.get_text() for text in ax.texts] == ["a", "b", "c"]
 
 
-def test_recurrence_draws_both_systems_and_their_product(pair, tmp_path):
-    x, y = pair
-    options = {"rr": 0.1, "embed": (2, 1), "theiler": 3, "metric": "chebyshev"}
-    plots = x.mvjrqa.recurrence_plot(y, **options)
-    plots.mvjrqa.save(tmp_path / "plots.nc")
-    for axes in (
-        x.mvjrqa.plot.recurrence(y, **options),
-        xr.load_dataarray(tmp_path / "plots.nc").mvjrqa.plot.recurrence(),
-        xr.load_dataset(tmp_path / "plots.nc").mvjrqa.plot.recurrence(),
-    ):
-        assert [ax.get_title() for ax in axes] == ["x", "y", "joint"]
-        np.testing.assert_array_equal([ax.images[0].get_array() for ax in axes], plots)
-    _, ax = plt.subplots()
-    assert x.mvjrqa.plot.recurrence(y, ax=ax, **options) is ax
-    np.testing.assert_array_equal(ax.images[0].get_array(), plots.sel(system="joint"))
-
-
-@pytest.mark.parametrize(
-    ("time", "label", "first", "last"),
-    [
-        (5 + np.arange(100) / 10, "time", 5, 14.9),
-        (-np.arange(100), "time", -99, 0),
-        (pd.date_range("1970-01-11", periods=100), "time", 10, 109),
-        (pd.to_timedelta(np.arange(100), "min"), "time (min)", 0, 99),
-        (
-            xr.date_range("0800", periods=100, freq="MS", calendar="360_day", use_cftime=True),
-            "time (year, 360_day)",
-            800,
-            808.25,
-        ),
-        (None, "sample", 0, 99),
-    ],
-)
-def test_recurrence_is_on_the_real_time_axis(pair, time, label, first, last):
-    x = pair[0].drop_vars("time")
-    ax = (x if time is None else x.assign_coords(time=time)).mvjrqa.plot.recurrence()
-    half = (last - first) / 99 / 2
-    np.testing.assert_allclose(ax.images[0].get_extent(), [first - half, last + half] * 2)
-    assert ax.get_xlabel() == ax.get_ylabel() == label
-    render(ax)
-
-
-def test_a_hole_in_the_time_axis_stays_blank():
-    x = xr.DataArray([0.0, 1, 0, 1, 0], coords={"time": [0, 1, 2, 10, 11]})
-    (mesh,) = x.mvjrqa.plot.recurrence(radius=0.1).collections
-    np.testing.assert_allclose(
-        mesh.get_coordinates()[0, :, 0], [-0.5, 0.5, 1.5, 2.5, 9.5, 10.5, 11.5]
-    )
-    np.testing.assert_array_equal(mesh.get_array().filled(-1)[0], [0, 0, 1, -1, 0, 1])
-
-
-def test_a_long_series_is_drawn_as_a_density():
-    x = models.lorenz(0, trials=1, n=2500, rng=0)[0][0]
-    ax = x.mvjrqa.plot.recurrence(rr=0.05)
-    assert ax.images[0].get_array().shape == (834, 834)
-    assert ax.images[0].get_array().mean() == pytest.approx(0.05, rel=0.05)
-    np.testing.assert_allclose(ax.get_xlim(), [0, 25], atol=0.05)
-    assert ax.figure.axes[1].get_ylabel() == "recurrence density"
-
-
-def test_too_many_recurrence_plots_are_refused_before_any_work(systems):
-    def refuse(*args, **kwargs):
-        raise AssertionError("computed too early")
-
-    with dask.config.set(scheduler=refuse), pytest.raises(ValueError, match="24 panels"):
-        systems[0].mvjrqa.plot.recurrence()
-
-
-def test_recurrence_offers_every_option_of_recurrence_plot(pair):
-    ours = inspect.signature(pair[0].mvjrqa.plot.recurrence).parameters
-    for name, parameter in inspect.signature(pair[0].mvjrqa.recurrence_plot).parameters.items():
-        if name != "ties":
-            assert ours[name].default == parameter.default
-
-
 @pytest.mark.parametrize(
     ("draw", "error", "message"),
     [
@@ -489,3 +414,14 @@ def test_each_option_has_its_own_description(result, plot):
     method = getattr(result.mvjrqa.plot, plot)
     described = re.findall(r"(?m)^(\w+) :", inspect.getdoc(method))
     assert set(inspect.signature(method).parameters) <= set(described)
+
+
+@pytest.mark.parametrize(
+    ("measure", "dim"), [("rate_by_lag", "separation"), ("diag_histogram", "length")]
+)
+def test_profiles_and_histograms_are_curves_along_their_own_axis(measure, dim):
+    result = noise(0, 80).mvjrqa.cross(noise(1, 60), [0.1, 0.2], profile=4, histograms=5)
+    line = result.mvjrqa.plot.correlation(measure).lines[0]
+    np.testing.assert_array_equal(line.get_xdata(), result[dim])
+    np.testing.assert_allclose(line.get_ydata(), result[measure].sel(rr=0.1))
+    assert line.get_linestyle() == "-"

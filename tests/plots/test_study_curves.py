@@ -1,4 +1,4 @@
-"""Curves of whole studies: groups of trials, significant stretches, and legible labels."""
+"""Curves of whole studies: groups of trials, bars of significance, and legible labels."""
 
 import numpy as np
 import pytest
