@@ -31,7 +31,7 @@ class Repeats(NamedTuple):
         return values.take(self.which, axis=0) if self.firsts.size < self.which.size else values
 
 
-def find_repeats(*arrays: np.ndarray) -> Repeats:
+def _find_repeats(*arrays: np.ndarray) -> Repeats:
     """Recordings repeat if they are equal in all these (recording, ...) arrays."""
     differs = np.zeros(len(arrays[0]), bool)
     differs[0] = True
@@ -102,18 +102,46 @@ class Matrices(NamedTuple):
             later[before != after] = -1
         return later
 
-    def placed(self, k: int, order: np.ndarray) -> Placed:
-        """System k with the state ``order[recording, slot]`` in each slot; -1 is a blank.
+    def placed(self, order: np.ndarray) -> list[Placed]:
+        """Each system with the state ``order[recording, slot]`` in each slot; -1 is a blank.
 
         The order must follow from a recording's valid times and seams alone.
         """
-        repeats = self.same_matrices[k]
-        cutoffs = flat_cutoffs(self.thresholds[k, repeats.distinct], self.split)
-        layouts = placed_layouts(self.distinct_states(k), order[repeats.distinct])
-        return Placed(layouts, cutoffs, self.thresholds.shape[2], repeats)
+        found = []
+        for k, repeats in enumerate(self.same_matrices):
+            cutoffs = flat_cutoffs(self.thresholds[k, repeats.distinct], self.split)
+            layouts = placed_layouts(self.distinct_states(k), order[repeats.distinct])
+            found.append(Placed(layouts, cutoffs, self.thresholds.shape[2], repeats))
+        return found
 
     def distinct_states(self, k: int) -> States:
         return self.systems[k].select(self.same_matrices[k].distinct)
+
+
+class OnTimeAxis(NamedTuple):
+    """Matrices with each state in the slot of its time and, for a horizon, of an earlier time."""
+
+    matrices: Matrices
+    now: list[Placed]
+    valid: np.ndarray  # (recording, time)
+    later: list[Placed]  # each state ``horizon`` steps on; empty without a horizon
+    has_later: np.ndarray  # (recording, time)
+
+    @property
+    def n_leaves(self) -> int:
+        return self.valid.shape[1] // LANES
+
+
+def on_time_axis(
+    matrices: Matrices | None, horizon: int = 0, times: np.ndarray | None = None
+) -> OnTimeAxis | None:
+    """With all valid times, or only those among the (recording, time) flags ``times``."""
+    if matrices is None:
+        return None
+    now = matrices.by_time if times is None else np.where(times, matrices.by_time, -1)
+    later = matrices.later_states(horizon) if horizon else now
+    ahead = matrices.placed(later) if horizon else []
+    return OnTimeAxis(matrices, matrices.placed(now), now >= 0, ahead, later >= 0)
 
 
 def _weights(
@@ -148,9 +176,9 @@ def make_matrices(
     systems = tuple(states.select(chosen) for states in systems)
     thresholds, valid_times = thresholds[chosen].swapaxes(0, 1), systems[0].valid_times
     seams = () if valid_times.segments is None else (valid_times.segments,)
-    same_times = find_repeats(valid_times.times, *seams)
+    same_times = _find_repeats(valid_times.times, *seams)
     same_matrices = tuple(
-        find_repeats(same_times.which, table, states.values)
+        _find_repeats(same_times.which, table, states.values)
         for table, states in zip(thresholds, systems, strict=True)
     )
     by_time = same_times.spread(_states_by_time(valid_times.times[same_times.distinct], n_steps))

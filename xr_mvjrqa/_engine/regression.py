@@ -1,4 +1,8 @@
-"""Fits the mean and spread of channels on a smooth basis of other channels."""
+"""Fits the mean and spread of channels on a smooth basis of other channels, and takes them out.
+
+Arrays are (channel, time), without gaps. No sum runs across the fitted channels, and each has a
+matrix product of its own, so that its result is the same to the last bit in any chunk.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations_with_replacement
@@ -7,10 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 # Fixed limits keep time and memory linear in the length.
-MOST_CURVES, _MOST_SPLINES, _MOST_LANDMARKS = 160, 24, 48
+_MOST_CURVES, _MOST_SPLINES, _MOST_LANDMARKS = 160, 24, 48
 _CUBIC = 3
 _FAR = 5  # robust standard deviations
 _COLLINEAR = 1e-9
+
+# The ratios of signal to noise that are tried for a family's leading term.
+_STRENGTHS = np.concatenate([[0], 10 ** np.arange(0.5, 12, 0.5)])
+# A family is left out unless its log-likelihood gains about this much.
+_SCEPTICISM = 4.0
+_FLOOR = 0.3  # of the mean absolute residual, which keeps logarithms of small ones in bounds
+_SPREAD_ROUNDS = 3
 
 
 class Groups:
@@ -52,7 +63,7 @@ class Basis:
         self.lines = self.families[0].terms if self.families else np.empty((0, n))
         first_curve = len(self.families)
         if smooth and len(numbers):
-            room = min((n - self.n_terms) // 3, MOST_CURVES)
+            room = min((n - self.n_terms) // 3, _MOST_CURVES)
             for features in _curves(numbers, room):
                 self._add(features)
         self.curves = self.families[first_curve:]
@@ -152,20 +163,6 @@ def _bumps(scores: np.ndarray, count: int) -> np.ndarray:
     variances, axes = np.linalg.eigh(kernel[:, chosen])
     kept = variances > 1e-8 * variances[-1]
     return (axes[:, kept] / np.sqrt(variances[kept])).T @ kernel
-
-
-# Takes the fitted mean and spread out of channels that share a basis.
-#
-# Arrays are (channel, time), without gaps. No sum runs across channels, and each has a matrix
-# product of its own, so that its result is the same to the last bit in any chunk.
-
-
-# The ratios of signal to noise that are tried for a family's leading term.
-_STRENGTHS = np.concatenate([[0], 10 ** np.arange(0.5, 12, 0.5)])
-# A family is left out unless its log-likelihood gains about this much.
-_SCEPTICISM = 4.0
-_FLOOR = 0.3  # of the mean absolute residual, which keeps logarithms of small ones in bounds
-_SPREAD_ROUNDS = 3
 
 
 def _times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from xr_mvjrqa._engine.states.screening import (
     FILL_VALUE,
     FILLED,
     Channels,
-    find_suspects,
+    flag_channels,
     only_rounding,
 )
 from xr_mvjrqa._residuals.givens import SAMPLES_PER_TERM, Design, Regressor, read_design
@@ -139,7 +139,7 @@ def _as_recordings(rows: np.ndarray) -> tuple[Channels, np.ndarray]:
 
 
 def _fill_values(name: str, channels: Channels, live: np.ndarray) -> list[Notice]:
-    found = find_suspects(channels, live, np.zeros_like(live))
+    found = flag_channels(channels, live, np.zeros_like(live))
     fills = found[found[:, FILLED] >= 0, FILL_VALUE]
     return [_notice("filled", name, fills.size, fills[0])] if fills.size else []
 

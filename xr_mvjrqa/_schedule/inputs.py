@@ -18,6 +18,9 @@ from xr_mvjrqa._schedule.graph import Graph, Node, as_tuple
 _SHARED_BYTES = 2**17
 _BLOCKS_IN_A_LOAD = 3
 
+_Index = tuple[int, ...]
+_Source = Callable[[_Index], Node | TaskRef]
+
 
 class Cut(NamedTuple):
     """One broadcast axis. A load is some whole chunks of the input, and holds whole blocks.
@@ -91,10 +94,6 @@ def as_lazy(operands: Mapping[Hashable, Any], n_axes: int) -> dict[Hashable, Any
             # Blocks broadcast along the leading axes themselves.
             found[name] = dask.array.broadcast_to(lazy, own.shape[:n_axes] + array.shape[n_axes:])
     return found
-
-
-_Index = tuple[int, ...]
-_Source = Callable[[_Index], Node | TaskRef]
 
 
 def take_part(load: Sequence[Any], position: int, where: tuple[slice, ...]) -> Any:

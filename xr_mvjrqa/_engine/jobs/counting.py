@@ -1,5 +1,9 @@
 """Thresholds every system of some recordings, and counts a pair's joint recurrences.
 
+Size decides the route to a joint count. Short recordings are counted in batches, from their binned
+keys. A long one is counted during the search of its wide system, if that kept enough, and otherwise
+in a pass of its own, which walks the second system only where the first recurs.
+
 Joint counts are (recording, rate, plane of x, plane of y) arrays of unordered pairs.
 """
 

@@ -1,4 +1,8 @@
-"""Two systems in one space, made ready as one system in which y's states follow x's."""
+"""Two systems in one space, made ready as one system in which y's states follow x's.
+
+It also reports what would make their distances meaningless: codes that normalising has moved apart,
+and categories that the two do not share.
+"""
 
 from collections.abc import Sequence
 
@@ -34,7 +38,7 @@ def _holds_codes(samples: np.ndarray) -> np.ndarray:
     return likely
 
 
-def distance_of_equal_codes(
+def _distance_of_equal_codes(
     systems: list[np.ndarray], scaled: list[np.ndarray], numeric: np.ndarray
 ) -> np.ndarray:
     """How far normalising has moved a code of x from the same code of y, at most; by recording."""
@@ -61,7 +65,7 @@ def _on_scale(values: np.ndarray, samples: np.ndarray, scaled: np.ndarray) -> np
     return np.asarray(first + (values - low) * (last - first) / np.maximum(high - low, 1))
 
 
-def lacks_common_category(systems: list[np.ndarray], categorical: np.ndarray) -> bool:
+def _lacks_common_category(systems: list[np.ndarray], categorical: np.ndarray) -> bool:
     """Whether in some channel, over all these recordings, no category of x occurs in y."""
     for channel in np.flatnonzero(categorical):
         x, y = (own[~np.isnan(own)] for own in (samples[..., channel] for samples in systems))
@@ -104,7 +108,7 @@ def _without_dead_channels(systems: Sequence[np.ndarray]) -> list[np.ndarray]:
 def _normalised(
     samples: np.ndarray, complete: np.ndarray, spec: StateSpec, threads: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """One system's samples on its own scale, on which a constant is 0; and its channel_flags."""
+    """One system's samples on its own scale, on which a constant is 0; and its channel flags."""
     described, live, channel_flags = screen_channels(samples, complete, spec, threads)
     if spec.normalize is None:
         return samples, channel_flags
@@ -150,8 +154,8 @@ def prepare_cross(plan: Plan, inputs: Inputs, threads: int = 1) -> Recordings:
     n_rows, nothing = valid_times.n_rows, np.zeros(len(samples), int)
     rescaled = ~spec.categorical & (spec.normalize is not None) & (spec.weights > 0)
     report = _worse(x, y, spec.weights.size) | {
-        "equal_codes_apart": distance_of_equal_codes(systems, scaled, rescaled),
-        "no_common_category": nothing + lacks_common_category(systems, spec.categorical),
+        "equal_codes_apart": _distance_of_equal_codes(systems, scaled, rescaled),
+        "no_common_category": nothing + _lacks_common_category(systems, spec.categorical),
         "n_states": n_rows,
         "n_states_y": valid_times.n_states - n_rows,
         "n_pairs": valid_times.n_unordered,

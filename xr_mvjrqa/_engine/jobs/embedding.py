@@ -20,11 +20,31 @@ FEWEST_STATES = 20
 # Beyond this many states only some are tested, though any can be their neighbour.
 MOST_TESTED = 2500
 # In more coordinates than this, a tree visits nearly every state, and multiplying is faster.
-TREE_WIDTH = 12
+_TREE_WIDTH = 12
 
 _RATIO, _SIZE = 10, 2
 _BLOCK_VALUES = 2**22
 _GOLDEN = (5**0.5 - 1) / 2
+
+# Samples are counted in fine cells, which are then shared out among overlapping bins. Hard bin
+# edges would make the curve of a clean signal jagged, with a false minimum after a few lags.
+_CELLS, _BIN_SPREAD = 64, 0.5
+# This share of the samples at either end is clipped, so that an outlier cannot empty the bins.
+_CLIPPED = 0.005
+# How far the curve must rise after a minimum, as a share of its value at lag 0. Near its floor
+# it wanders by chance, so there it must rise further.
+_FLOOR, _RISE, _RISE_FROM_FLOOR = 0.1, 0.002, 0.03
+
+FEW_FALSE = 0.01
+# Z-scores that agree to this many decimals differ only by rounding, as in a periodic signal.
+_DECIMALS = 9
+
+
+class _Series(NamedTuple):
+    values: np.ndarray  # (time, channel) z-scores of the channels that vary; 0 in gaps
+    complete: np.ndarray
+    delay: int
+    report: dict[str, Any]
 
 
 def _tested(n_states: int) -> np.ndarray:
@@ -63,13 +83,13 @@ def _nearest_by_products(states: np.ndarray, asked: np.ndarray) -> np.ndarray:
     return np.concatenate(nearest)
 
 
-def false_share(values: np.ndarray, complete: np.ndarray, delay: int, embed: int) -> float:
-    """For z-scored (time, channel) values; NaN if they hold too few states.
+def _false_share(series: _Series, embed: int) -> float:
+    """The share of false neighbours in this dimension; NaN if there are too few states.
 
     A neighbour is false if the next later copy of the channels moves it away by over 10 times
     its distance, or to over twice the attractor's size.
     """
-    lags = np.arange(embed + 1) * delay
+    values, complete, lags = series.values, series.complete, np.arange(embed + 1) * series.delay
     times = np.arange(len(values) - lags[-1])
     for lag in lags:
         times = times[complete[times + lag]]
@@ -83,7 +103,7 @@ def false_share(values: np.ndarray, complete: np.ndarray, delay: int, embed: int
     first = np.unique(numbers, return_index=True)[1]
     if first.size < 2:
         return np.nan
-    search = _nearest_by_tree if states.shape[1] <= TREE_WIDTH else _nearest_by_products
+    search = _nearest_by_tree if states.shape[1] <= _TREE_WIDTH else _nearest_by_products
     own = _tested(times.size)
     other = first[search(states[first] if first.size < times.size else states, numbers[own])]
 
@@ -92,16 +112,6 @@ def false_share(values: np.ndarray, complete: np.ndarray, delay: int, embed: int
     # Each z-scored channel adds 1 to the attractor's squared size.
     false = (added > _RATIO**2 * before) | (before + added > _SIZE**2 * values.shape[1])
     return float(false.mean())
-
-
-# Samples are counted in fine cells, which are then shared out among overlapping bins. Hard bin
-# edges would make the curve of a clean signal jagged, with a false minimum after a few lags.
-_CELLS, _BIN_SPREAD = 64, 0.5
-# This share of the samples at either end is clipped, so that an outlier cannot empty the bins.
-_CLIPPED = 0.005
-# How far the curve must rise after a minimum, as a share of its value at lag 0. Near its floor
-# it wanders by chance, so there it must rise further.
-_FLOOR, _RISE, _RISE_FROM_FLOOR = 0.1, 0.002, 0.03
 
 
 def _count_bins(n_samples: int) -> int:
@@ -150,7 +160,7 @@ def mutual_information(values: np.ndarray, complete: np.ndarray, max_delay: int)
     return curve
 
 
-def choose_delay(curve: np.ndarray, n_complete: int) -> tuple[int, bool]:
+def _choose_delay(curve: np.ndarray, n_complete: int) -> tuple[int, bool]:
     """The delay, and whether a rule chose it; if none does, it is where the curve is lowest."""
     lags = np.flatnonzero(~np.isnan(curve))[1:]
     if not lags.size:
@@ -167,18 +177,6 @@ def choose_delay(curve: np.ndarray, n_complete: int) -> tuple[int, bool]:
         return int(lags[known[: risen[0]].argmin()]), True
     fallen = np.flatnonzero(known <= curve[0] / math.e)
     return int(lags[fallen[0] if fallen.size else known.argmin()]), bool(fallen.size)
-
-
-FEW_FALSE = 0.01
-# Z-scores that agree to this many decimals differ only by rounding, as in a periodic signal.
-_DECIMALS = 9
-
-
-class _Series(NamedTuple):
-    values: np.ndarray  # (time, channel) z-scores of the channels that vary; 0 in gaps
-    complete: np.ndarray
-    delay: int
-    report: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -205,7 +203,7 @@ class Embedding:
     @property
     def seconds(self) -> float:
         width = self.n_channels * self.max_embed
-        per_step = 1000 if width <= TREE_WIDTH else min(self.n_steps, MOST_TESTED) * width / 30
+        per_step = 1000 if width <= _TREE_WIDTH else min(self.n_steps, MOST_TESTED) * width / 30
         searches = self.max_embed * (5e5 + self.n_steps * per_step)
         return 1e-9 * (searches + self.max_delay * self.n_channels * (6e4 + 3 * self.n_steps))
 
@@ -238,7 +236,7 @@ def _prepare(job: Embedding, inputs: Inputs) -> _Series:
     curve = np.full(job.max_delay + 1, np.nan)
     if values.any():
         curve = mutual_information(values, complete, job.max_delay)
-    delay, found = (job.delay, True) if job.delay else choose_delay(curve, n_complete)
+    delay, found = (job.delay, True) if job.delay else _choose_delay(curve, n_complete)
     report = {
         "n_states": n_complete,
         "lost": coverage.lost[0],
@@ -246,10 +244,6 @@ def _prepare(job: Embedding, inputs: Inputs) -> _Series:
     }
     report |= {"mutual_information": curve, "delay_found": found}
     return _Series(values, complete, delay, report)
-
-
-def _false_share(series: _Series, embed: int) -> float:
-    return false_share(series.values, series.complete, series.delay, embed)
 
 
 def _refusal(job: Embedding, series: _Series) -> ValueError:

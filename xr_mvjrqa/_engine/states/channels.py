@@ -10,6 +10,16 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+# Up to this many distinct labels, such as doses, may well be categories.
+_FEW_LABELS = 10
+_NUMBER = re.compile(r"[-+−]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?%?")
+_WHOLE_NUMBER = re.compile(r"[-+−]?\d+")
+# What programs write in place of a lost sample, in lower case.
+_PLACEHOLDER = re.compile(r"[-.?*_/]*|#.*|n/?a|nan|null|nil|missing|[-+]?inf|<na>")
+
+_NUMBERS = {"floating", "integer", "mixed-integer-float", "decimal"}
+_LABELS = {"string", "bytes", "boolean", "empty"}
+
 
 def checked_weights(weights: np.ndarray) -> np.ndarray:
     if not np.isfinite(weights).all():
@@ -37,14 +47,6 @@ def infinite_values(name: str) -> ValueError:
         f"{name} holds infinite values. If they mark missing samples, make them NaN: "
         "data.where(np.isfinite(data))."
     )
-
-
-# Up to this many distinct labels, such as doses, may well be categories.
-_FEW_LABELS = 10
-_NUMBER = re.compile(r"[-+−]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?%?")
-_WHOLE_NUMBER = re.compile(r"[-+−]?\d+")
-# What programs write in place of a lost sample, in lower case.
-_PLACEHOLDER = re.compile(r"[-.?*_/]*|#.*|n/?a|nan|null|nil|missing|[-+]?inf|<na>")
 
 
 def _texts(labels: np.ndarray) -> list[str]:
@@ -93,10 +95,6 @@ def refuse_numbers_as_text(labels: np.ndarray, name: str) -> None:
             f"{name} holds numbers as text, which would count as {len(labels):,} unrelated "
             f'categories. {way_out} If they are categories, pass metric="hamming".'
         )
-
-
-_NUMBERS = {"floating", "integer", "mixed-integer-float", "decimal"}
-_LABELS = {"string", "bytes", "boolean", "empty"}
 
 
 def holds_numbers(values: np.ndarray, name: str) -> bool:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-# The fields of a recording's channel_flags. A channel of -1 means none.
+# The fields of a recording's channel flags. A channel of -1 means none.
 FILLED, FILL_VALUE, COUNTER, FAINT = range(4)
 N_FLAGS = 4
 
@@ -22,6 +22,15 @@ _POWERS = 10.0 ** np.arange(6, 31)
 _CODES = np.unique(np.array([0, *_LIMITS, *np.outer([-1, 1], [*_NINES, *_POWERS]).flat], "f4"))
 _FEWEST_STEPS = 20
 _VALUES_AT_ONCE = 2**22
+
+# A channel's range as a share of its own size: surely rounding, and perhaps so.
+_FLOAT64_ERROR, _FLOAT32_ERROR, _DOUBTFUL_ERROR = 2.0**-46, 2.0**-21, 2.0**-41
+# Subtracting a fit from a constant leaves a few multiples of the constant's last bit.
+_MOST_BITS = 6
+_FLOAT64_LAST_BIT, _FLOAT32_LAST_BIT = 2.0**-34, 2.0**-15
+# A channel's range as a share of the upper quartile of others in its unit, which no 24-bit
+# converter spans; and as a share of the largest of others, whose units may differ.
+_BESIDE_LIKE, _BESIDE_ANY = 1e-8, 1e-11
 
 
 class Channels(NamedTuple):
@@ -118,24 +127,14 @@ def _counters(channels: Channels, live: np.ndarray, found: np.ndarray) -> None:
             found[g, COUNTER] = c
 
 
-def find_suspects(channels: Channels, live: np.ndarray, faint: np.ndarray) -> np.ndarray:
-    """The (recording, field) channel_flags among the ``live`` (recording, channel) numbers."""
+def flag_channels(channels: Channels, live: np.ndarray, faint: np.ndarray) -> np.ndarray:
+    """The (recording, field) flags of the ``live`` (recording, channel) numbers."""
     found = np.full((len(live), N_FLAGS), -1.0)
     with np.errstate(all="ignore"):
         for find in _swamped, _coded, _counters:
             find(channels, live, found)
     found[:, FAINT] = np.where((faint & live).any(axis=1), (faint & live).argmax(axis=1), -1)
     return found
-
-
-# A channel's range as a share of its own size: surely rounding, and perhaps so.
-_FLOAT64_ERROR, _FLOAT32_ERROR, _DOUBTFUL_ERROR = 2.0**-46, 2.0**-21, 2.0**-41
-# Subtracting a fit from a constant leaves a few multiples of the constant's last bit.
-_MOST_BITS = 6
-_FLOAT64_LAST_BIT, _FLOAT32_LAST_BIT = 2.0**-34, 2.0**-15
-# A channel's range as a share of the upper quartile of others in its unit, which no 24-bit
-# converter spans; and as a share of the largest of others, whose units may differ.
-_BESIDE_LIKE, _BESIDE_ANY = 1e-8, 1e-11
 
 
 class UnitGroup(NamedTuple):
@@ -160,21 +159,21 @@ def _last_bit(channels: Channels, small: np.ndarray) -> np.ndarray:
     return found
 
 
-def _beside_siblings(
-    channels: Channels, extent: np.ndarray, unit_groups: UnitGroup
+def _small_in_group(
+    channels: Channels, extent: np.ndarray, group: UnitGroup
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Which (recording, sibling) ranges are surely too small, and which may be."""
-    own = extent[:, unit_groups.channels]
-    sure = own < unit_groups.smallest_range
+    """Which (recording, channel of the group) ranges are surely too small, and which may be."""
+    own = extent[:, group.channels]
+    sure = own < group.smallest_range
     small = (own > 0) & (own < _BESIDE_LIKE * own.max(axis=1, keepdims=True))
     g, c = np.nonzero(small.any(axis=1, keepdims=True) & (own > 0))
     if not g.size:
         return sure, small
     # Not the range itself: one fill value would make all honest channels look small.
     robust = np.zeros_like(own)
-    robust[g, c] = np.minimum(30 * channels.typical_gaps(g, unit_groups.channels[c]), own[g, c])
+    robust[g, c] = np.minimum(30 * channels.typical_gaps(g, group.channels[c]), own[g, c])
     robust.sort(axis=1)
-    if unit_groups.same_unit:
+    if group.same_unit:
         # Nor the largest: files often give a trigger or a clock the type of the electrodes.
         quartile = np.take_along_axis(robust, -1 - (own > 0).sum(axis=1, keepdims=True) // 4, 1)
         sure |= own < _BESIDE_LIKE * quartile
@@ -197,8 +196,8 @@ def only_rounding(
             sure |= last_bit <= _FLOAT64_LAST_BIT
             # Sound of 16 bits lies on such a grid too.
             doubtful |= last_bit <= _FLOAT32_LAST_BIT
-        for unit_groups in groups:
-            surely, perhaps = _beside_siblings(channels, extent, unit_groups)
-            sure[:, unit_groups.channels] |= surely
-            doubtful[:, unit_groups.channels] |= perhaps
+        for group in groups:
+            surely, perhaps = _small_in_group(channels, extent, group)
+            sure[:, group.channels] |= surely
+            doubtful[:, group.channels] |= perhaps
     return live & sure, live & doubtful & ~sure

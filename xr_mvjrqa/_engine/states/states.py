@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_mvjrqa._engine.runner import add_up
-from xr_mvjrqa._engine.states.screening import Channels, UnitGroup, find_suspects, only_rounding
+from xr_mvjrqa._engine.states.screening import Channels, UnitGroup, flag_channels, only_rounding
 from xr_mvjrqa._engine.states.valid_times import ValidTimes
 from xr_mvjrqa._engine.threads import in_pieces
 from xr_mvjrqa._kernels.distance import LARGEST, SQUARES, SUM, pair_keys
@@ -46,7 +46,7 @@ class States(NamedTuple):
     norm: int
     eta: np.ndarray  # (recording,)
     valid_times: ValidTimes
-    channel_flags: np.ndarray  # (recording, field), as in `channel_flags.py`
+    channel_flags: np.ndarray  # (recording, field), as in `screening.py`
     threads: int = 1  # that a step on these states may use
 
     def select(self, recordings: np.ndarray | slice) -> "States":
@@ -151,7 +151,7 @@ def screen_channels(
     survey, live = Channels(samples, complete, mean, low, high), (extent > 0) & (spec.weights > 0)
     constant, faint = only_rounding(survey, live & ~spec.categorical, spec.unit_groups)
     live &= ~constant
-    channel_flags = find_suspects(survey, live & ~spec.categorical, faint & bool(spec.normalize))
+    channel_flags = flag_channels(survey, live & ~spec.categorical, faint & bool(spec.normalize))
     return described, live, channel_flags
 
 

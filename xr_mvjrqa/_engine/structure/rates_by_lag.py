@@ -3,11 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from xr_mvjrqa._engine.matrices import Matrices, Placed
+from xr_mvjrqa._engine.matrices import Matrices, OnTimeAxis, on_time_axis
 from xr_mvjrqa._engine.outputs import Arrays, Axis, Output, Outputs
 from xr_mvjrqa._engine.ratios import ratio
 from xr_mvjrqa._engine.runner import Portion, Runner, add_up
@@ -21,22 +21,11 @@ BORDER = 10
 _COLUMNS_AT_ONCE = 16 * BLOCK
 
 
-class _Diagonals(NamedTuple):
-    matrices: Matrices
-    systems: list[Placed]
-    lags: range  # between slots; for cross recurrence, ``first_column`` more than the separation
-
-
-def _diagonals(matrices: Matrices, order: np.ndarray, lags: range) -> _Diagonals:
-    systems = [matrices.placed(k, order) for k in range(len(matrices.systems))]
-    return _Diagonals(matrices, systems, range(max(lags.start, 0), min(lags.stop, order.shape[1])))
-
-
-def _tiles(diagonals: _Diagonals, portion: Portion) -> Iterator[np.ndarray]:
-    """Batches of a portion's tiles that the diagonals cross."""
-    n_leaves = diagonals.systems[0].layouts[0].n_leaves
-    n_rows = diagonals.matrices.valid_times.first_column // LANES or n_leaves
-    nearest, furthest = diagonals.lags.start // LANES, diagonals.lags.stop // LANES + 1
+def _tiles(axis: OnTimeAxis, lags: range, portion: Portion) -> Iterator[np.ndarray]:
+    """Batches of a portion's tiles that the diagonals at these lags cross."""
+    n_leaves = axis.n_leaves
+    n_rows = axis.matrices.valid_times.first_column // LANES or n_leaves
+    nearest, furthest = max(lags.start, 0) // LANES, min(lags.stop // LANES, n_leaves) + 1
     for top in range(portion.number * BLOCK, n_rows, portion.total * BLOCK):
         rows, stop = range(top, min(top + BLOCK, n_rows)), min(top + BLOCK + furthest, n_leaves)
         for left in range(top + nearest, stop, _COLUMNS_AT_ONCE):
@@ -53,25 +42,23 @@ def _with_joint(planes: list[np.ndarray], combine: np.ufunc) -> list[np.ndarray]
     return [*planes, joint.reshape(*joint.shape[:2], -1, *joint.shape[4:])]
 
 
-def _count(diagonals: _Diagonals | None, portion: Portion) -> np.ndarray | None:
+def _count_by_lag(axis: OnTimeAxis, lags: range, portion: Portion) -> np.ndarray | None:
     """On (recording, row, lag): the counted pairs, then each matrix's (rate, plane) points."""
-    if diagonals is None:
-        return None
-    total, first, words = None, diagonals.systems[0], np.empty(LANES, np.uint64)
-    for tiles in filter(len, _tiles(diagonals, portion)):
-        planes = _with_joint([placed.planes(tiles) for placed in diagonals.systems], np.bitwise_and)
+    total, first, words = None, axis.now[0], np.empty(LANES, np.uint64)
+    for tiles in filter(len, _tiles(axis, lags, portion)):
+        planes = _with_joint([placed.planes(tiles) for placed in axis.now], np.bitwise_and)
         rows = [first.repeats.spread(first.counted(tiles)), *planes]
         bits = np.concatenate([a.reshape(len(a), -1, len(tiles), LANES) for a in rows], axis=1)
         if total is None:
-            total = np.zeros((*bits.shape[:2], first.layouts[0].n_leaves * LANES), np.int32)
+            total = np.zeros((*bits.shape[:2], axis.n_leaves * LANES), np.int32)
         flat = total.reshape(-1, total.shape[2])
         count_by_lag_and_time(bits.reshape(len(flat), -1, LANES), tiles, flat, flat[:0], words)
     return total
 
 
-def _points_and_pairs(diagonals: _Diagonals, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _points_and_pairs(matrices: Matrices, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Weighted (recording, matrix, rate, lag) points, and the (recording, 1, 1, lag) pairs."""
-    matrices, pairs = diagonals.matrices, counts[:, None, :1].astype(float)
+    pairs = counts[:, None, :1].astype(float)
     weights = _with_joint(list(matrices.weights), np.multiply)
     parts = np.split(counts[:, 1:], np.cumsum([w[0].size for w in weights[:-1]], dtype=int), axis=1)
     points = np.stack(
@@ -91,22 +78,26 @@ class _DiagonalMeasure(ABC):
     """A `Measure` made from the counts of the points and pairs on some diagonals."""
 
     @abstractmethod
-    def diagonals(self, matrices: Matrices) -> _Diagonals: ...
+    def lags(self, matrices: Matrices) -> range:
+        """Between slots; for cross recurrence, ``first_column`` more than the separations."""
 
     @abstractmethod
     def finish(self, matrices: Matrices, points: np.ndarray, pairs: np.ndarray) -> Arrays: ...
 
+    def place(self, matrices: Matrices | None) -> OnTimeAxis | None:
+        return on_time_axis(matrices)
+
     def take(self, runner: Runner, matrices: Any) -> Any:
-        diagonals = runner.call(self._place, matrices)
-        return runner.call(self._finish, diagonals, runner.fan(_count, add_up, diagonals))
+        axis = runner.call(self.place, matrices)
+        return runner.call(self._finish, axis, runner.fan(self._count, add_up, axis))
 
-    def _place(self, matrices: Matrices | None) -> _Diagonals | None:
-        return None if matrices is None else self.diagonals(matrices)
+    def _count(self, axis: OnTimeAxis | None, portion: Portion) -> np.ndarray | None:
+        return None if axis is None else _count_by_lag(axis, self.lags(axis.matrices), portion)
 
-    def _finish(self, diagonals: _Diagonals | None, counts: np.ndarray) -> Arrays | None:
-        if diagonals is None:
+    def _finish(self, axis: OnTimeAxis | None, counts: np.ndarray) -> Arrays | None:
+        if axis is None:
             return None
-        return self.finish(diagonals.matrices, *_points_and_pairs(diagonals, counts))
+        return self.finish(axis.matrices, *_points_and_pairs(axis.matrices, counts))
 
 
 @dataclass(frozen=True)
@@ -120,9 +111,9 @@ class RateByLag(_DiagonalMeasure):
     def passes(self) -> float:
         return 1
 
-    def diagonals(self, matrices: Matrices) -> _Diagonals:
+    def lags(self, matrices: Matrices) -> range:
         start = matrices.valid_times.first_column + self.separations.start
-        return _diagonals(matrices, matrices.by_time, range(start, start + len(self.separations)))
+        return range(start, start + len(self.separations))
 
     def finish(self, matrices: Matrices, points: np.ndarray, pairs: np.ndarray) -> Arrays:
         rates = ratio(points, pairs)
@@ -153,12 +144,16 @@ class Trend(_DiagonalMeasure):
     def passes(self) -> float:
         return 5
 
-    def diagonals(self, matrices: Matrices) -> _Diagonals:
+    def lags(self, matrices: Matrices) -> range:
+        return range(matrices.by_time.shape[1])
+
+    def place(self, matrices: Matrices | None) -> OnTimeAxis | None:
+        if matrices is None:
+            return None
         slots = np.arange(matrices.by_time.shape[1])
         first_column = matrices.valid_times.first_column
         steps = np.where(slots < first_column, slots, slots - first_column)
-        order = np.where(steps <= _square(matrices)[1][:, None], matrices.by_time, -1)
-        return _diagonals(matrices, order, range(slots.size))
+        return on_time_axis(matrices, times=steps <= _square(matrices)[1][:, None])
 
     def finish(self, matrices: Matrices, points: np.ndarray, pairs: np.ndarray) -> Arrays:
         if middle := matrices.valid_times.first_column:

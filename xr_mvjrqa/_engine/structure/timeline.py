@@ -94,7 +94,7 @@ def _timeline(matrices: Matrices | None, parted: bool) -> Timeline | None:
     order[g, times - first] = state
     order = same_times.spread(order)
 
-    systems = [matrices.placed(k, order) for k in range(len(matrices.systems))]
+    systems = matrices.placed(order)
     kinds, each = list(matrices.same_matrices), np.arange(len(order))
     if len(systems) == 2:
         kinds.append(Repeats(each, each))

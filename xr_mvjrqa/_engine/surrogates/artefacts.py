@@ -1,4 +1,9 @@
-"""Finds what can pass for coupling in a test: a few outstanding times, or a slow drift."""
+"""Finds what can pass for coupling in a test: a few influential times, or a slow drift.
+
+A few *influential* times can carry a link's excess of joint recurrences. A state pinned at the
+centre of many channels is near all others. If both systems have one at the same time, its row alone
+can hold more joint recurrences than the rest of the matrix.
+"""
 
 import numpy as np
 
@@ -6,18 +11,17 @@ from xr_mvjrqa._engine.ratios import ratio
 from xr_mvjrqa._engine.states.states import States
 from xr_mvjrqa._engine.surrogates.profiles import Profiles
 
-# Finds the few times, if there are any, that carry a link's excess of joint recurrences.
-#
-# A state pinned at the centre of many channels is near all others. If both systems have one at the
-# same time, its row alone can hold more joint recurrences than the rest of the matrix.
-
-
-# How many of them are named.
+# How many influential times are named.
 N_NAMED = 6
-# In both systems, a suspect's row sum is among the largest few, or far beyond the unusual ones.
+# In both systems, their row sums are among the largest few, or far beyond the unusual ones.
 _FEW, _UNUSUAL, _FAR_BEYOND = 0.02, 0.15, 4
-# Suspects must add this many SDs of chance. Simulations set it, so that clean data seldom warn.
+# They must add this many SDs of chance. Simulations set it, so that clean data seldom warn.
 _DEVIATIONS = 2.5
+
+# Drift is judged from the means of so many bins of time.
+_BINS, _SLOWEST, _COMPARED = 30, 2, 14
+_MOST_COORDINATES = 64
+_COSINES = np.cos(np.outer(np.arange(1, _COMPARED + 1), np.arange(_BINS) + 0.5) * np.pi / _BINS)
 
 
 def _among_largest(sizes: np.ndarray, n_states: np.ndarray) -> np.ndarray:
@@ -49,13 +53,13 @@ def carrying_times(
     n, n_pairs = valid_times.n_states[:, None], valid_times.n_pairs[:, None]
     of_a, of_b = profiles.row_sums[a], profiles.row_sums[b]
     # Times that are far from all others in both are shared extremes, which true coupling has too.
-    suspect = extreme[a] & extreme[b] & (of_a > 0) & (of_b > 0)
+    influential = extreme[a] & extreme[b] & (of_a > 0) & (of_b > 0)
     factor = 2 / np.maximum(n - 2, 1)
-    shares = np.where(suspect, of_a * of_b, 0) * factor[..., None]
+    shares = np.where(influential, of_a * of_b, 0) * factor[..., None]
 
     # Chance has two parts: pairs that meet, and ordinary row sums that do.
     own = [(profiles.squares[k] - profiles.explained[k]).clip(0) for k in (a, b)]
-    rows = [np.where(suspect, 0, sums**2).sum(axis=-1) for sums in (of_a, of_b)]
+    rows = [np.where(influential, 0, sums**2).sum(axis=-1) for sums in (of_a, of_b)]
     spread = np.sqrt(2 * own[0] * own[1] / n_pairs + factor**2 * rows[0] * rows[1] / n)
     # A handful of pairs is no artefact, however small chance is.
     carried, least = shares.sum(axis=-1), np.maximum(_DEVIATIONS * spread, 10)
@@ -73,15 +77,8 @@ def carrying_times(
     return found
 
 
-_STRETCHES, _SLOWEST, _COMPARED = 30, 2, 14
-_MOST_COORDINATES = 64
-_COSINES = np.cos(
-    np.outer(np.arange(1, _COMPARED + 1), np.arange(_STRETCHES) + 0.5) * np.pi / _STRETCHES
-)
-
-
 def _slow_over_fast(values: np.ndarray, borders: np.ndarray) -> np.ndarray:
-    """For (recording, slot, coordinate) values, and the (recording, stretch + 1) slots between."""
+    """For (recording, slot, coordinate) values, and the (recording, bin + 1) slots between."""
     upto = np.zeros((len(values), 1 + values.shape[1], values.shape[2]))
     values.cumsum(axis=1, out=upto[:, 1:])
     sums = np.diff(upto[np.arange(len(values))[:, None], borders], axis=1)
@@ -94,11 +91,9 @@ def drift(states: States) -> np.ndarray:
 
     It is about 1 for a stationary system with many cycles, and NaN for a very short one.
     """
-    n, every = (
-        states.valid_times.n_states[:, None, None],
-        -(-states.mismatch.size // _MOST_COORDINATES),
-    )
+    n = states.valid_times.n_states[:, None, None]
+    every = -(-states.mismatch.size // _MOST_COORDINATES)
     values = states.values[..., ::every]
-    borders = np.arange(_STRETCHES + 1) * n[:, 0] // _STRETCHES
+    borders = np.arange(_BINS + 1) * n[:, 0] // _BINS
     centred = values - values.sum(axis=1, keepdims=True) / n
     return np.fmax(_slow_over_fast(centred, borders), _slow_over_fast(abs(centred), borders))

@@ -1,41 +1,27 @@
 """Sums between every trial of one system and every trial of another, on their common time axis.
 
+They give the joint rate, the correlation and the sum behind the gain of any pairing of the trials.
 Arrays end in (trial of the first, trial of the second), and sums run over ordered pairs.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from xr_mvjrqa._engine.blas import one_blas_thread
-from xr_mvjrqa._engine.matrices import Matrices, Placed
+from xr_mvjrqa._engine.matrices import Matrices, OnTimeAxis, Placed, on_time_axis
 from xr_mvjrqa._engine.ratios import ratio
 from xr_mvjrqa._engine.runner import Portion, Runner, add_up
 from xr_mvjrqa._engine.surrogates.chance import norms, row_factor
-from xr_mvjrqa._engine.surrogates.profiles import Links, Profiles, find_profiles
+from xr_mvjrqa._engine.surrogates.profiles import Links, Profiles, profiles_on
 from xr_mvjrqa._engine.tiles.layout import block_batches
 from xr_mvjrqa._engine.tiles.walk import plane_overlaps
 from xr_mvjrqa._kernels.bits import fill_excess, mirror_tiles
 from xr_mvjrqa._kernels.lanes import LANES
 
-VALUES_AT_ONCE = 2**19
-
-
-class Trials(NamedTuple):
-    matrices: Matrices
-    systems: list[Placed]
-    valid: np.ndarray  # (trial, time)
-
-    @property
-    def n_leaves(self) -> int:
-        return self.valid.shape[1] // LANES
-
-
-def trials_on_time_axis(matrices: Matrices | None) -> Trials | None:
-    if matrices is None:
-        return None
-    systems = [matrices.placed(k, matrices.by_time) for k in range(len(matrices.systems))]
-    return Trials(matrices, systems, matrices.by_time >= 0)
+_VALUES_AT_ONCE = 2**19
 
 
 def _kinds(valid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -46,7 +32,7 @@ def _kinds(valid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return valid[firsts], which
 
 
-def common_counts(
+def _common_counts(
     first: np.ndarray, second: np.ndarray, theiler: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The times, and the ordered pairs, counted in both of any two (trial, time) valid flags."""
@@ -56,20 +42,19 @@ def common_counts(
         both = valid & second
         upto, window = both.cumsum(axis=1), max(theiler, 1)
         times[k] = upto[:, -1]
-        pairs[k] = 2 * (both[:, window:] * upto[:, :-window]).sum(axis=1) + times[k] * (
-            theiler == 0
-        )
+        unordered = (both[:, window:] * upto[:, :-window]).sum(axis=1)
+        pairs[k] = 2 * unordered + times[k] * (theiler == 0)
     each = np.ix_(of_first, of_second)
     return times[each], pairs[each]
 
 
-def _count_overlaps(trials: Trials | None, links: Links, portion: Portion) -> np.ndarray | None:
+def _count_overlaps(trials: OnTimeAxis | None, links: Links, portion: Portion) -> np.ndarray | None:
     """Unordered pairs on (link, rate, trial × plane, trial × plane)."""
     if trials is None:
         return None
-    total, n_planes = None, len(trials.valid) * trials.systems[0].n_planes
+    total, n_planes = None, len(trials.valid) * trials.now[0].n_planes
     for tiles in block_batches(trials.n_leaves, portion, n_planes):
-        planes = [placed.planes(tiles).swapaxes(0, 1) for placed in trials.systems]
+        planes = [placed.planes(tiles).swapaxes(0, 1) for placed in trials.now]
         planes = [bits.reshape(1, len(bits), -1, *bits.shape[3:]) for bits in planes]
         counts = np.concatenate([plane_overlaps(planes[a], planes[b]) for a, b in links.joint])
         total = counts if total is None else total + counts
@@ -86,11 +71,11 @@ def _weighted(matrices: Matrices, counts: np.ndarray, a: int, b: int) -> np.ndar
     return 2 * add_up([of_a[p] * of_b[q] * counts[:, :, p, :, q] for p, q in planes])
 
 
-def _joint_rates(trials: Trials | None, links: Links, counts: np.ndarray) -> np.ndarray | None:
+def _joint_rates(trials: OnTimeAxis | None, links: Links, counts: np.ndarray) -> np.ndarray | None:
     if trials is None:
         return None
     matrices, own = trials.matrices, trials.matrices.self_weights.swapaxes(1, 2)
-    times, pairs = common_counts(trials.valid, trials.valid, matrices.valid_times.theiler)
+    times, pairs = _common_counts(trials.valid, trials.valid, matrices.valid_times.theiler)
     joint = [
         _weighted(matrices, of_link, a, b) + times * own[a][..., None] * own[b][:, None]
         for (a, b), of_link in zip(links.joint, counts, strict=True)
@@ -100,13 +85,13 @@ def _joint_rates(trials: Trials | None, links: Links, counts: np.ndarray) -> np.
 
 def paired_jrr(runner: Runner, matrices: Any, links: Links) -> Any:
     """The steps that give each pairing's (link, rate, trial, trial) JRR, or None."""
-    trials = runner.call(trials_on_time_axis, matrices)
+    trials = runner.call(on_time_axis, matrices)
     return runner.call(
         _joint_rates, trials, links, runner.fan(_count_overlaps, add_up, trials, links)
     )
 
 
-def rows_of_leaf(placed: Placed, leaf: int, n_leaves: int, first: int = 0) -> np.ndarray:
+def _rows_of_leaf(placed: Placed, leaf: int, n_leaves: int, first: int = 0) -> np.ndarray:
     """The (trial, rate, plane, column leaf, row) bits of a leaf of rows, blank before ``first``."""
     columns = np.arange(first, n_leaves)
     bits = placed.planes(np.column_stack([np.full(columns.size, leaf), columns]))
@@ -118,14 +103,14 @@ def rows_of_leaf(placed: Placed, leaf: int, n_leaves: int, first: int = 0) -> np
     return bits
 
 
-def _products_of_rows(trials: Trials, profiles: Profiles, leaf: int) -> np.ndarray:
+def _products_of_rows(trials: OnTimeAxis, profiles: Profiles, leaf: int) -> np.ndarray:
     """One leaf of rows' share of every ⟨x, y⟩, from the excess written out in full."""
     valid, matrices = trials.valid, trials.matrices
     kinds, kind = _kinds(valid)
-    n_trials, at_once = len(valid), max(VALUES_AT_ONCE // (len(valid) * LANES**2), 1)
+    n_trials, at_once = len(valid), max(_VALUES_AT_ONCE // (len(valid) * LANES**2), 1)
     with np.errstate(invalid="ignore"):
         factor = np.nan_to_num(row_factor(valid.astype(float) @ valid.T))
-    bits = [rows_of_leaf(placed, leaf, trials.n_leaves) for placed in trials.systems]
+    bits = [_rows_of_leaf(placed, leaf, trials.n_leaves) for placed in trials.now]
     found, weights = np.zeros((bits[0].shape[1], n_trials, n_trials)), matrices.weights
     for rate, products in enumerate(found):
         # Each trial's row sums over the times that each kind of partner has.
@@ -143,26 +128,33 @@ def _products_of_rows(trials: Trials, profiles: Profiles, leaf: int) -> np.ndarr
     return found
 
 
-def _same_gaps(trials: Trials) -> bool:
+def _same_gaps(trials: OnTimeAxis) -> bool:
     return bool((trials.valid == trials.valid[0]).all())
 
 
-def rounding_unit(trials: Trials) -> float:
+def _rounding_unit(trials: OnTimeAxis) -> float:
     """Sums are rounded to whole multiples of this, which add up the same in any order."""
     return float(2.0 ** (np.frexp(trials.matrices.valid_times.n_pairs.max())[1] - 58))
 
 
-def _sum_portion(trials: Trials | None, profiles: Profiles, portion: Portion) -> np.ndarray | None:
-    if trials is None or _same_gaps(trials):
-        return _count_overlaps(trials, Links(joint=((0, 1),)), portion)
-    total = None
+def _rounded_total(
+    of_leaf: Callable[[int], np.ndarray], trials: OnTimeAxis, portion: Portion
+) -> np.ndarray | None:
+    """The sum over a portion's leaves of rows, in units of `_rounding_unit`."""
+    total, unit = None, _rounding_unit(trials)
     with one_blas_thread():
         for leaf in range(portion.number, trials.n_leaves, portion.total):
-            whole = np.rint(
-                _products_of_rows(trials, profiles, leaf) / rounding_unit(trials)
-            ).astype(np.int64)
+            whole = np.rint(of_leaf(leaf) / unit).astype(np.int64)
             total = whole if total is None else total + whole
     return total
+
+
+def _sum_products(
+    trials: OnTimeAxis | None, profiles: Profiles, portion: Portion
+) -> np.ndarray | None:
+    if trials is None or _same_gaps(trials):
+        return _count_overlaps(trials, Links(joint=((0, 1),)), portion)
+    return _rounded_total(partial(_products_of_rows, trials, profiles), trials, portion)
 
 
 def _inner_products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -172,11 +164,11 @@ def _inner_products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def _correlations(
-    trials: Trials | None, profiles: Profiles, total: np.ndarray
+    trials: OnTimeAxis | None, profiles: Profiles, total: np.ndarray
 ) -> np.ndarray | None:
     if trials is None:
         return None
-    times, pairs = common_counts(trials.valid, trials.valid, trials.matrices.valid_times.theiler)
+    times, pairs = _common_counts(trials.valid, trials.valid, trials.matrices.valid_times.theiler)
     if _same_gaps(trials):
         # An excess then sums to 0 at every lag, which leaves three plain terms.
         (p_x, p_y), (s_x, s_y) = profiles.profiles, profiles.row_sums
@@ -184,7 +176,7 @@ def _correlations(
         products -= _inner_products(p_x * profiles.pairs[0], p_y)
         products -= row_factor(times) * _inner_products(s_x, s_y)
     else:
-        products = np.where(times > 2, total * rounding_unit(trials), np.nan)
+        products = np.where(times > 2, total * _rounding_unit(trials), np.nan)
     of_x, of_y = norms(profiles).swapaxes(1, 2)
     own = np.sqrt(np.diagonal(pairs))
     return products / (of_x[..., None] * of_y[:, None]) * ratio(np.outer(own, own), pairs)
@@ -192,94 +184,67 @@ def _correlations(
 
 def paired_correlations(runner: Runner, matrices: Any) -> Any:
     """The steps that give each pairing's (rate, trial, trial) correlation, or None."""
-    trials, profiles = (
-        runner.call(trials_on_time_axis, matrices),
-        find_profiles(runner, matrices, Links()),
-    )
-    return runner.call(
-        _correlations, trials, profiles, runner.fan(_sum_portion, add_up, trials, profiles)
-    )
+    trials = runner.call(on_time_axis, matrices)
+    profiles = profiles_on(runner, trials, Links())
+    total = runner.fan(_sum_products, add_up, trials, profiles)
+    return runner.call(_correlations, trials, profiles, total)
 
 
-class _Ahead(NamedTuple):
-    now: Trials
-    links: Links
-    later: list[Placed]  # each state ``horizon`` steps on, in the slot of the earlier time
-    has_later: np.ndarray  # (trial, time)
-
-
-def _look_ahead(matrices: Matrices | None, links: Links) -> _Ahead | None:
-    if matrices is None or (now := trials_on_time_axis(matrices)) is None:
-        return None
-    order = matrices.later_states(links.horizon)
-    later = [matrices.placed(k, order) for k in range(len(now.systems))]
-    return _Ahead(now, links, later, order >= 0)
-
-
-def _sums_of_rows(ahead: _Ahead, profiles: Profiles, leaf: int) -> np.ndarray:
+def _gains_of_rows(trials: OnTimeAxis, links: Links, profiles: Profiles, leaf: int) -> np.ndarray:
     """One leaf of rows' share of every (link, rate, trial, trial) sum, from its upper triangle."""
-    trials, weights, n_leaves = ahead.now, ahead.now.matrices.weights, ahead.now.n_leaves
+    weights, n_leaves = trials.matrices.weights, trials.n_leaves
     n_systems, n_trials, n_rates = weights.shape[:3]
     now, later = (
-        [rows_of_leaf(placed, leaf, n_leaves, leaf) for placed in systems]
-        for systems in (trials.systems, ahead.later)
+        [_rows_of_leaf(placed, leaf, n_leaves, leaf) for placed in systems]
+        for systems in (trials.now, trials.later)
     )
-    found = np.zeros((len(ahead.links.directed), n_rates, n_trials, n_trials))
-    at_once, no_profile = max(VALUES_AT_ONCE // (n_trials * LANES**2), 1), 0 * profiles.profiles[0]
+    found = np.zeros((len(links.directed), n_rates, n_trials, n_trials))
+    at_once, no_profile = max(_VALUES_AT_ONCE // (n_trials * LANES**2), 1), 0 * profiles.profiles[0]
     for rate, first in ((r, f) for r in range(n_rates) for f in range(leaf, n_leaves, at_once)):
-        shape, where = (
-            (n_trials, LANES, min(at_once, n_leaves - first) * LANES),
-            (rate, leaf, first),
-        )
-        excess, (outlasts, recurs) = np.empty((n_systems, *shape)), np.empty((2, *shape))
+        shape = n_trials, LANES, min(at_once, n_leaves - first) * LANES
+        where = rate, leaf, first
+        excess, (lasts, recurs) = np.empty((n_systems, *shape)), np.empty((2, *shape))
         for k, out in enumerate(excess):
             fill_excess(now[k], weights[k], profiles.profiles[k], trials.valid, *where, out)
         if first == leaf:
             # The tile on the diagonal holds each pair twice.
             excess[..., :LANES] /= 2
         for k in range(n_systems):
-            fill_excess(
-                later[k], weights[k], profiles.lasting[k], ahead.has_later, *where, outlasts
-            )
+            fill_excess(later[k], weights[k], profiles.lasting[k], trials.has_later, *where, lasts)
             fill_excess(now[k], weights[k], no_profile, trials.valid, *where, recurs)
-            outlasts *= recurs
-            for link, (target, source) in enumerate(ahead.links.directed):
+            lasts *= recurs
+            for link, (target, source) in enumerate(links.directed):
                 if target == k:
-                    rows, columns = (a.reshape(n_trials, -1) for a in (outlasts, excess[source]))
+                    rows, columns = (a.reshape(n_trials, -1) for a in (lasts, excess[source]))
                     found[link, rate] += rows @ columns.T
     return 2 * found
 
 
-def _sum_outlasting(
-    ahead: _Ahead | None, profiles: Profiles, portion: Portion
+def _sum_gains(
+    trials: OnTimeAxis | None, links: Links, profiles: Profiles, portion: Portion
 ) -> np.ndarray | None:
-    if ahead is None:
+    if trials is None:
         return None
-    total, unit = None, rounding_unit(ahead.now)
-    with one_blas_thread():
-        for leaf in range(portion.number, ahead.now.n_leaves, portion.total):
-            whole = np.rint(_sums_of_rows(ahead, profiles, leaf) / unit).astype(np.int64)
-            total = whole if total is None else total + whole
-    return total
+    return _rounded_total(partial(_gains_of_rows, trials, links, profiles), trials, portion)
 
 
-def _scaled(ahead: _Ahead | None, profiles: Profiles, total: np.ndarray) -> np.ndarray | None:
-    if ahead is None:
+def _scaled_gains(
+    trials: OnTimeAxis | None, links: Links, profiles: Profiles, total: np.ndarray
+) -> np.ndarray | None:
+    if trials is None:
         return None
-    theiler = ahead.now.matrices.valid_times.theiler
-    pairs = common_counts(ahead.has_later, ahead.now.valid, theiler)[1]
-    sums = total * rounding_unit(ahead.now) * ratio(np.diagonal(pairs)[:, None], pairs)
+    pairs = _common_counts(trials.has_later, trials.valid, trials.matrices.valid_times.theiler)[1]
+    sums = total * _rounding_unit(trials) * ratio(np.diagonal(pairs)[:, None], pairs)
     # In these units, rounding is as large as it is for the other statistics.
     squares = profiles.squares.mean(axis=1)
-    sizes = np.sqrt([squares[a] * squares[b] for a, b in ahead.links.directed]).clip(min=1)
+    sizes = np.sqrt([squares[a] * squares[b] for a, b in links.directed]).clip(min=1)
     has_gain = ~np.isnan(profiles.gains).all(axis=1)
     return sums / np.where(has_gain, sizes, np.nan)[..., None, None]
 
 
 def paired_outlasting(runner: Runner, matrices: Any, links: Links) -> Any:
     """The steps that give each (link, rate, target's trial, source's trial) sum, or None."""
-    ahead = runner.call(_look_ahead, matrices, links)
-    profiles = find_profiles(runner, matrices, links._replace(joint=()))
-    return runner.call(
-        _scaled, ahead, profiles, runner.fan(_sum_outlasting, add_up, ahead, profiles)
-    )
+    trials = runner.call(on_time_axis, matrices, links.horizon)
+    profiles = profiles_on(runner, trials, links._replace(joint=()))
+    total = runner.fan(_sum_gains, add_up, trials, links, profiles)
+    return runner.call(_scaled_gains, trials, links, profiles, total)

@@ -8,13 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xr_mvjrqa._engine.matrices import Matrices, Placed
+from xr_mvjrqa._engine.matrices import Matrices, OnTimeAxis, Placed, on_time_axis
 from xr_mvjrqa._engine.runner import Portion, Runner, add_up
 from xr_mvjrqa._engine.tiles.layout import block_batches
 from xr_mvjrqa._engine.tiles.walk import plane_overlaps
 from xr_mvjrqa._kernels.bits import count_by_lag_and_time
 from xr_mvjrqa._kernels.lanes import LANES
 from xr_mvjrqa._kernels.profiles import pairs_by_lag, subtract_row_sums
+
+# Whole numbers of unordered pairs, so that it cannot matter how the tiles were dealt out.
+# A system's own counts are those of its distinct recordings.
+_Counts = dict[Any, np.ndarray]
 
 
 class Links(NamedTuple):
@@ -48,28 +52,6 @@ def _expected(pairs: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.nd
     return (pairs[:, None] * first * second).sum(axis=-1)
 
 
-class _OnTimeAxis(NamedTuple):
-    matrices: Matrices
-    links: Links
-    now: list[Placed]
-    later: list[Placed]  # each state ``horizon`` steps on, in the slot of the earlier time
-
-
-# Whole numbers of unordered pairs, so that it cannot matter how the tiles were dealt out.
-# A system's own counts are those of its distinct recordings.
-_Counts = dict[Any, np.ndarray]
-
-
-def _on_time_axis(matrices: Matrices | None, links: Links) -> _OnTimeAxis | None:
-    if matrices is None:
-        return None
-    by_time, systems = matrices.by_time, range(len(matrices.systems))
-    later = []
-    if links.directed:
-        later = [matrices.placed(k, matrices.later_states(links.horizon)) for k in systems]
-    return _OnTimeAxis(matrices, links, [matrices.placed(k, by_time) for k in systems], later)
-
-
 def _conditions(now: np.ndarray, later: Placed, tiles: np.ndarray) -> np.ndarray:
     """Where the later pair is counted: the planes of "recurs", then of "recurs and lasts"."""
     recurs = now & later.counted(tiles)[:, None, None]
@@ -77,11 +59,11 @@ def _conditions(now: np.ndarray, later: Placed, tiles: np.ndarray) -> np.ndarray
     return np.concatenate([recurs, lasts.reshape(*now.shape[:2], -1, *now.shape[3:])], axis=2)
 
 
-def _count(axis: _OnTimeAxis | None, portion: Portion) -> _Counts | None:
+def _count(axis: OnTimeAxis | None, links: Links, portion: Portion) -> _Counts | None:
     if axis is None:
         return None
     counts: _Counts = {}
-    n_leaves, words = axis.now[0].layouts[0].n_leaves, np.empty(LANES, np.uint64)
+    n_leaves, words = axis.n_leaves, np.empty(LANES, np.uint64)
 
     def total(name: Any, shape: tuple[int, ...]) -> np.ndarray:
         if name not in counts:
@@ -97,13 +79,13 @@ def _count(axis: _OnTimeAxis | None, portion: Portion) -> _Counts | None:
         for k, bits in enumerate(distinct):
             by_lag, by_time = (total((name, k), bits.shape[:3]) for name in ("lag", "time"))
             count_by_lag_and_time(bits.reshape(-1, *bits.shape[3:]), tiles, by_lag, by_time, words)
-        for a, b in axis.links.joint:
+        for a, b in links.joint:
             overlap(("joint", a, b), now[a], now[b])
         for k, later in enumerate(axis.later):
             bits = _conditions(distinct[k], later, tiles)
             by_lag, flat = total(("lasting", k), bits.shape[:3]), bits.reshape(-1, *bits.shape[3:])
             count_by_lag_and_time(flat, tiles, by_lag, by_lag[:0], words)
-            for b in (b for a, b in axis.links.directed if a == k):
+            for b in (b for a, b in links.directed if a == k):
                 overlap(("directed", k, b), later.repeats.spread(bits), now[b])
     return counts or None
 
@@ -128,10 +110,10 @@ def _recurs_and_lasts(counts: np.ndarray, weights: np.ndarray) -> tuple[np.ndarr
     return _weighted(counts[:, :, :n_planes], weights), _weighted(counts[:, :, n_planes:], both)
 
 
-def _directed(axis: _OnTimeAxis, counts: _Counts) -> tuple[np.ndarray, np.ndarray]:
+def _directed(axis: OnTimeAxis, links: Links, counts: _Counts) -> tuple[np.ndarray, np.ndarray]:
     """Each system's share of lasting recurrences by lag, and each link's gain."""
     weights, own = axis.matrices.weights, axis.matrices.self_weights
-    n_lasting = (axis.matrices.later_states(axis.links.horizon) >= 0).sum(axis=1)[:, None]
+    n_lasting = axis.has_later.sum(axis=1)[:, None]
 
     def chance_to_last(k: int, recurs: np.ndarray, lasts: np.ndarray, given: Any) -> np.ndarray:
         self_pairs = n_lasting * own[k] * given
@@ -143,7 +125,7 @@ def _directed(axis: _OnTimeAxis, counts: _Counts) -> tuple[np.ndarray, np.ndarra
         for k, later in enumerate(axis.later)
     ]
     gains = []
-    for a, b in axis.links.directed:
+    for a, b in links.directed:
         with_source = _recurs_and_lasts(counts["directed", a, b], weights[a])
         recurs, lasts = (by_plane * weights[b] for by_plane in with_source)
         gains.append(chance_to_last(a, recurs, lasts, own[b]) - chance_to_last(a, *sums[a], 1))
@@ -174,10 +156,10 @@ def _of_system(
     return profiles, row_sums, squares, _expected(2 * pairs, profiles, profiles)
 
 
-def _summed(axis: _OnTimeAxis | None, counts: _Counts) -> Profiles | None:
+def _summed(axis: OnTimeAxis | None, links: Links, counts: _Counts) -> Profiles | None:
     if axis is None:
         return None
-    matrices, weights, valid = axis.matrices, axis.matrices.weights, axis.matrices.by_time >= 0
+    matrices, weights, valid = axis.matrices, axis.matrices.weights, axis.valid
     pairs, systems = _pairs_by_lag(matrices, valid), []
     for k, repeats in enumerate(matrices.same_matrices):
         distinct = (array[repeats.distinct] for array in (weights[k], valid, pairs))
@@ -185,14 +167,19 @@ def _summed(axis: _OnTimeAxis | None, counts: _Counts) -> Profiles | None:
         systems.append([repeats.spread(array) for array in found])
     joint = [
         2 * (_weighted(counts["joint", a, b], weights[a]) * weights[b]).sum(axis=-1)
-        for a, b in axis.links.joint
+        for a, b in links.joint
     ]
-    directed = _directed(axis, counts) if axis.later else (np.empty(0), np.empty(0))
+    directed = _directed(axis, links, counts) if axis.later else (np.empty(0), np.empty(0))
     stacked = map(np.array, (*zip(*systems, strict=True), joint))
     return Profiles(matrices, valid, 2 * pairs, *stacked, *directed)
 
 
+def profiles_on(runner: Runner, axis: Any, links: Links) -> Any:
+    """The steps that give `Profiles`, or None, from `OnTimeAxis`, or None."""
+    return runner.call(_summed, axis, links, runner.fan(_count, _merge, axis, links))
+
+
 def find_profiles(runner: Runner, matrices: Any, links: Links) -> Any:
     """The steps that give `Profiles`, or None, from `Matrices`, or None."""
-    axis = runner.call(_on_time_axis, matrices, links)
-    return runner.call(_summed, axis, runner.fan(_count, _merge, axis))
+    horizon = links.horizon if links.directed else 0
+    return profiles_on(runner, runner.call(on_time_axis, matrices, horizon), links)

@@ -20,6 +20,10 @@ from xr_mvjrqa._kernels.bits import scatter_diagonals
 from xr_mvjrqa._kernels.lanes import GROUP, LANES
 from xr_mvjrqa._kernels.ring import Places, gather
 
+_DIAGONALS_AT_ONCE = 512
+_WORDS_AT_ONCE = 2**22
+_MANY_LINKS = 20
+
 
 class Rings(NamedTuple):
     places: Places
@@ -90,27 +94,22 @@ def make_rings(valid_times: ValidTimes, period: int, n_surrogates: int, seed: in
     return Rings(make_places(times, lengths, valid_times.theiler), shifts)
 
 
-_DIAGONALS_AT_ONCE = 512
-_WORDS_AT_ONCE = 2**22
-_MANY_LINKS = 20
-
-
 def portion_diagonals(
     n_steps: int, n_planes: int, n_links: int, longest: int, portion: Portion
 ) -> list[range]:
-    """A portion's stretches of diagonals.
+    """A portion's bands of diagonals.
 
-    Floats are summed within a stretch, so its bounds follow from the plan's shapes alone.
+    Floats are summed within a band, so its bounds follow from the plan's shapes alone.
     """
     size = min(_WORDS_AT_ONCE * LANES // (n_steps * n_planes), _DIAGONALS_AT_ONCE)
-    # Each stretch walks some tiles of its neighbours too, which many links make up for.
+    # Each band walks some tiles of its neighbours too, which many links make up for.
     if n_links >= _MANY_LINKS:
         size = min(size, max(n_steps // 16, 2 * LANES))
     elif n_steps > 4 * _DIAGONALS_AT_ONCE:
         size = min(size, max(n_steps // 16, 4 * LANES))
     size, stop = max(size // LANES, 1) * LANES, longest // 2 + 1
-    stretches = [range(k, min(k + size, stop)) for k in range(1, stop, size)]
-    return stretches[portion.number :: portion.total]
+    bands = [range(k, min(k + size, stop)) for k in range(1, stop, size)]
+    return bands[portion.number :: portion.total]
 
 
 def _tiles(lengths: np.ndarray, diagonals: range, n_leaves: int) -> np.ndarray:
@@ -130,10 +129,8 @@ def diagonal_bits(placed: Placed, lengths: np.ndarray, diagonals: range) -> np.n
     n_leaves, n_groups = placed.layouts[0].n_leaves, -(-len(diagonals) // GROUP)
     out = np.zeros((*placed.cutoffs.shape, n_groups, n_leaves, GROUP), np.uint64)
     every, rows = _tiles(lengths, diagonals, n_leaves), BLOCK * max(16 // out.shape[1], 1)
-    starts, words = (
-        every[:, 0].searchsorted(np.arange(rows, n_leaves, rows)),
-        np.empty(LANES, np.uint64),
-    )
+    starts = every[:, 0].searchsorted(np.arange(rows, n_leaves, rows))
+    words = np.empty(LANES, np.uint64)
     for tiles in filter(len, np.split(every, starts)):
         bits = placed.distinct_planes(tiles).reshape(*out.shape[:2], len(tiles), LANES)
         scatter_diagonals(bits, tiles, lengths, diagonals.start, diagonals.stop, out, words)

@@ -1,4 +1,9 @@
-"""Sums of one matrix times another's rotated excess, at each shift around the ring."""
+"""Sums of one matrix times another's rotated excess, at each shift around the ring.
+
+Each recording takes the cheaper of two ways. One counts bits, shift by shift. The other gets every
+shift at once, by an FFT along each circular diagonal: its cost does not grow with the shifts or the
+gaps, and hardly with the links. Directed links always take the second.
+"""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
@@ -31,19 +36,17 @@ from xr_mvjrqa._kernels.rotation import (
     shifted_products,
 )
 
-# Every shift at once, by an FFT along each circular diagonal.
-#
-# Its cost does not grow with the shifts or the gaps, and hardly with the links.
-
-
 _VALUES_AT_ONCE = 2**16
 _LARGEST_FACTOR = 43
 
 # Writes one matrix's values, on the diagonals from a given one, to blank (diagonal, place) rows.
-Filler = Callable[[int, np.ndarray], None]
+_Filler = Callable[[int, np.ndarray], None]
+
+# In nanoseconds, like the costs of bits: for each place of a transform, and for each diagonal.
+_TRANSFORM_COST, _DIAGONAL_COST = 8.0, 2000.0
 
 
-def transform_length(length: int) -> int:
+def _transform_length(length: int) -> int:
     """The ring's own length, unless a large prime factor makes padding it faster."""
     from scipy.fft import next_fast_len
 
@@ -54,8 +57,8 @@ def transform_length(length: int) -> int:
     return length if rest == 1 else next_fast_len(2 * length, real=True)
 
 
-def rotated_sums(
-    matrices: Mapping[Hashable, Filler],
+def _rotated_sums(
+    matrices: Mapping[Hashable, _Filler],
     products: Sequence[tuple[Hashable, Hashable]],
     length: int,
     diagonals: range,
@@ -64,7 +67,7 @@ def rotated_sums(
     """Σ fixed · rotated moving over the diagonals' unordered pairs, on (product, shift)."""
     from scipy.fft import irfft, rfft
 
-    size, stop = transform_length(length), min(diagonals.stop, length // 2 + 1)
+    size, stop = _transform_length(length), min(diagonals.stop, length // 2 + 1)
     cross = np.zeros((len(products), size // 2 + 1), complex)
     at_once = max(_VALUES_AT_ONCE // size, 4)
     for first in range(diagonals.start, stop, at_once):
@@ -80,10 +83,6 @@ def rotated_sums(
             add_cross_spectrum(spectra[fixed], spectra[moving], total)
     sums = irfft(cross, size)
     return sums[:, shifts] + sums[:, shifts - length] if size > length else sums[:, shifts]
-
-
-# In nanoseconds, like the costs of bits: for each place of a transform, and for each diagonal.
-_TRANSFORM_COST, _DIAGONAL_COST = 8.0, 2000.0
 
 
 class Shifting(NamedTuple):
@@ -139,7 +138,7 @@ def _spectra_are_faster(rings: Rings, profiles: Profiles, n_links: int) -> np.nd
     """For each recording."""
     rates = profiles.squares.mean(axis=0) / profiles.matrices.valid_times.n_pairs[:, None]
     distinct, which = np.unique(rings.places.lengths, return_inverse=True)
-    sizes = np.array([transform_length(length) for length in distinct.tolist()])[which]
+    sizes = np.array([_transform_length(length) for length in distinct.tolist()])[which]
     by_spectra = sizes * (len(profiles.squares) * _TRANSFORM_COST + n_links) + _DIAGONAL_COST
     return by_spectra < n_links * _cost_of_bits(rings, rates).mean(axis=1)
 
@@ -147,25 +146,24 @@ def _spectra_are_faster(rings: Rings, profiles: Profiles, n_links: int) -> np.nd
 def _on_rings(profiles: Profiles | None, links: Links, shifting: Shifting) -> _OnRings | None:
     if profiles is None:
         return None
-    matrices, systems = profiles.matrices, range(len(profiles.matrices.systems))
+    matrices = profiles.matrices
     distinct = matrices.valid_times.select(matrices.same_times.distinct)
     rings = make_rings(distinct, shifting.period, shifting.n_surrogates, shifting.seed)
     rings = rings.spread(matrices.same_times)
-    order = rings.gathered(matrices.by_time, -1)
-    now = [matrices.placed(k, order) for k in systems]
+    now = matrices.placed(rings.gathered(matrices.by_time, -1))
     if not links.directed:
         by_spectra = _spectra_are_faster(rings, profiles, len(links.joint))
         return _OnRings(profiles, links, rings, rings.places, now, [], by_spectra)
     order = rings.gathered(matrices.later_states(links.horizon), -1)
     times, _, lengths, theiler = rings.places
     lasting = make_places(np.where(order >= 0, times, -1), lengths, theiler)
-    later = [matrices.placed(k, order) for k in systems]
+    later = matrices.placed(order)
     return _OnRings(profiles, links, rings, lasting, now, later, np.ones(lengths.size, bool))
 
 
 def _fillers(
     on: _OnRings, now: list[Excess], later: list[np.ndarray], g: int, start: int
-) -> dict[Hashable, Filler]:
+) -> dict[Hashable, _Filler]:
     """One recording's matrices, from the bits of the diagonals that begin at ``start``."""
     every_lag = np.ones(on.profiles.valid.shape[1])
 
@@ -176,13 +174,13 @@ def _fillers(
         fill_profile(places, g, first, less, out)
         add_weighted_bits(bits, weights, first - start, out)
 
-    def outlasting(lasts: Filler, bits: Any, weights: Any, first: int, out: np.ndarray) -> None:
+    def gain_terms(lasts: _Filler, bits: Any, weights: Any, first: int, out: np.ndarray) -> None:
         recurs = np.zeros_like(out)
         add_weighted_bits(bits, weights, first - start, recurs)
         lasts(first, out)
         out *= recurs
 
-    found: dict[Hashable, Filler] = {
+    found: dict[Hashable, _Filler] = {
         "counted": partial(counted, on.rings.places),
         "lasting": partial(counted, on.lasting),
     }
@@ -193,7 +191,7 @@ def _fillers(
             if later:
                 less = -on.profiles.lasting[k, g, rate]
                 lasts = partial(excess, later[k][system.which[g], rate], weights, on.lasting, less)
-                found["outlasting", k, rate] = partial(outlasting, lasts, bits, weights)
+                found["gain", k, rate] = partial(gain_terms, lasts, bits, weights)
     return found
 
 
@@ -213,16 +211,14 @@ def _sum_diagonals(on: _OnRings, diagonals: range) -> tuple[np.ndarray, np.ndarr
     ]
     later = [diagonal_bits(placed, places.lengths, diagonals) for placed in on.later]
     n_rates = on.now[0].n_rates
-    sums, pairs = (
-        np.zeros((len(links), len(shifts), n_rates, shifts.shape[1])),
-        np.zeros(shifts.shape),
-    )
+    sums = np.zeros((len(links), len(shifts), n_rates, shifts.shape[1]))
+    pairs = np.zeros(shifts.shape)
 
     room = make_room(places.times.shape[1], on.now[0].n_planes // n_rates)
     if (by_bits := np.flatnonzero(~on.by_spectra)).size:
         for (a, b), out in zip(links, sums, strict=True):
             shifted_products(now[a], now[b], places, diagonals.start, shifts, by_bits, room, out)
-    fixed = "outlasting" if later else "excess"
+    fixed = "gain" if later else "excess"
     products: list[Any] = [
         ((fixed, a, r), ("excess", b, r)) for a, b in links for r in range(n_rates)
     ]
@@ -230,12 +226,12 @@ def _sum_diagonals(on: _OnRings, diagonals: range) -> tuple[np.ndarray, np.ndarr
         products.append(("lasting", "counted"))
     else:
         same = on.profiles.matrices.same_times
-        stretch = diagonals.start, diagonals.stop
-        shifted_pair_counts(places, *stretch, shifts, same.firsts, room.segments, room.words, pairs)
+        band = diagonals.start, diagonals.stop
+        shifted_pair_counts(places, *band, shifts, same.firsts, room.segments, room.words, pairs)
         pairs = same.spread(pairs[same.distinct])
     for g in np.flatnonzero(on.by_spectra).tolist():
         fillers = _fillers(on, now, later, g, diagonals.start)
-        found = rotated_sums(
+        found = _rotated_sums(
             fillers, products, int(places.lengths[g]), diagonals, shifts[g].clip(0)
         )
         sums[:, g] = found[: len(links) * n_rates].reshape(len(links), n_rates, -1)

@@ -24,6 +24,11 @@ CAPACITY = 2**22
 FEW = 2**15
 _LARGEST_SAMPLE = 2**22
 
+_KEPT_OF_A_SAMPLE = 2**15
+_RECOMPUTED_OF_A_SAMPLE = 2**18
+# Ten times what the hardest searches take.
+_MOST_PASSES = 100
+
 
 class Sample(NamedTuple):
     """Sorted random keys from (low, high]. The largest may be given as inf."""
@@ -41,7 +46,7 @@ class _Window(NamedTuple):
     most: float
 
 
-def sample_size(states: States, rates: np.ndarray) -> int:
+def _sample_size(states: States, rates: np.ndarray) -> int:
     """Balance the cost of drawing against that of the keys which a wider bracket keeps."""
     n_unordered = float(states.valid_times.n_unordered[0])
     kept_by_one = 2 * MARGIN * np.sqrt(rates * (1 - rates)).sum() * n_unordered
@@ -139,12 +144,6 @@ def plan_request(
     return Request(new, np.ceil(room).astype(np.int64), stride.astype(np.int64))
 
 
-_KEPT_OF_A_SAMPLE = 2**15
-_RECOMPUTED_OF_A_SAMPLE = 2**18
-# Ten times what the hardest searches take.
-_MOST_PASSES = 100
-
-
 class Search(NamedTuple):
     target: Target
     thresholds: np.ndarray  # final once there is no request
@@ -200,7 +199,7 @@ def _continued(
 def begin_search(layout: Layout, target: Target) -> Search:
     states, samples = layout.states, []
     if target.rates is not None and states.valid_times.n_unordered[0]:
-        keys = sample_low_keys(states, sample_size(states, target.rates), target.rates.max())
+        keys = sample_low_keys(states, _sample_size(states, target.rates), target.rates.max())
         samples.append(Sample(NOTHING, np.inf, keys))
     counts = np.array([0.0, states.valid_times.n_unordered[0]])
     return _continued(layout, target, np.array([NOTHING, np.inf]), counts, samples, 0)

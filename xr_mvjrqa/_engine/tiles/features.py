@@ -1,4 +1,9 @@
-"""Float32 copies and principal components of wide states, which bound their distances."""
+"""Float32 copies and principal components of wide states, which bound their distances.
+
+In a few principal components, no distance is larger than the true one. Real recordings lie close
+to a flat of few dimensions, so boxes in these components rule out most pairs. They only ever skip
+pairs, and never decide a count.
+"""
 
 from typing import NamedTuple
 
@@ -16,6 +21,13 @@ DIRECT_WIDTH = 16
 # Products are summed over this many columns at a time, which keeps the error bound tight.
 _DEPTH = 1024
 _ROUNDOFF = 2.0**-24
+
+_N_COMPONENTS = 8
+# With fewer states, leaves are too large a part of the whole to lie far apart.
+FEWEST_STATES = 1024
+# The share of the variance that the components must hold, in states that did not shape them.
+_WORTHWHILE = 0.65
+_MOST_PROBES = 512
 
 
 class Features(NamedTuple):
@@ -74,20 +86,6 @@ def make_features(states: States, order: np.ndarray) -> Features | None:
     return Features(features, norms * unit, slack, slack.reshape(-1, LANES).max(axis=1), unit)
 
 
-# A few principal components of wide states, in which no distance is larger than the true one.
-#
-# Real recordings lie close to a flat of few dimensions, so boxes in these components rule out most
-# pairs. They only ever skip pairs, and never decide a count.
-
-
-N_COMPONENTS = 8
-# With fewer states, leaves are too large a part of the whole to lie far apart.
-FEWEST_STATES = 1024
-# The share of the variance that the components must hold, in states that did not shape them.
-WORTHWHILE = 0.65
-_MOST_PROBES = 512
-
-
 class Components(NamedTuple):
     values: np.ndarray  # (state, component)
     error: float  # of a difference between two values, from rounding
@@ -98,19 +96,19 @@ def _axes(probes: np.ndarray) -> np.ndarray | None:
     probes = probes - probes.mean(axis=0)
     probes /= max(abs(probes).max(), np.finfo(float).tiny)
     fitted, held_out = probes[::2], probes[1::2]
-    axes = fitted[:: len(fitted) // N_COMPONENTS][:N_COMPONENTS].T
+    axes = fitted[:: len(fitted) // _N_COMPONENTS][:_N_COMPONENTS].T
     for _ in range(3):
         axes = np.linalg.qr(fitted.T @ (fitted @ axes))[0]
     held = np.square(held_out @ axes).sum()
-    return axes if held > WORTHWHILE * np.square(held_out).sum() else None
+    return axes if held > _WORTHWHILE * np.square(held_out).sum() else None
 
 
 def principal_components(states: States) -> Components | None:
     """Those of one recording's numeric coordinates, if a sample says that they pay."""
     n, width = int(states.valid_times.n_states[0]), int((states.mismatch == 0).sum())
-    if states.norm != SQUARES or n < FEWEST_STATES or width < 2 * N_COMPONENTS:
+    if states.norm != SQUARES or n < FEWEST_STATES or width < 2 * _N_COMPONENTS:
         return None
-    values, size = states.values[0, :, :width], max(min(n // 32, _MOST_PROBES), 4 * N_COMPONENTS)
+    values, size = states.values[0, :, :width], max(min(n // 32, _MOST_PROBES), 4 * _N_COMPONENTS)
     with one_blas_thread():
         probes = (np.arange(size) * 0.6180339887 % 1 * n).astype(int)
         # Some of a field's coordinates are enough to show that it is noise.
@@ -118,7 +116,7 @@ def principal_components(states: States) -> Components | None:
             return None
         if (axes := _axes(values[probes])) is None:
             return None
-        components = np.empty((len(values), N_COMPONENTS))
+        components = np.empty((len(values), _N_COMPONENTS))
 
         @one_blas_thread()  # some libraries have a limit for each thread
         def project(slots: slice) -> float:

@@ -22,6 +22,12 @@ from xr_mvjrqa._kernels.tiles import counted_pairs, kd_order, near_tiles
 # With fewer coordinates than this, rounding the states costs more than it saves.
 INTEGER_WIDTH = 3
 
+# Leaves along the side of one block of inner products: 512 × 512 pairs.
+BLOCK = 8
+# A batch has this many tiles for each plane of bits: 2 MiB.
+_BATCH = 4096
+_LISTED_AT_ONCE = 2**19
+
 
 class Layout(NamedTuple):
     """Only a layout of one recording has an order, boxes or features."""
@@ -53,7 +59,7 @@ def batch_layout(states: States) -> Layout:
     return Layout(states, times, _leaves(states.values), no_boxes, no_order, None)
 
 
-def arranged(
+def _arranged(
     states: States, order: np.ndarray, blank: np.ndarray, components: Components | None = None
 ) -> Layout:
     """One recording with the state ``order[slot]`` in each slot that is not ``blank``."""
@@ -87,12 +93,12 @@ def search_layout(states: States) -> Layout:
         for part in order[:n_rows], order[-(-n_rows // LANES) * LANES : n]:
             kd_order(components.values if components else states.values[0], part)
     order[n:] = order[n - 1]
-    return arranged(states, order, states.valid_times.times[0] < 0, components)
+    return _arranged(states, order, states.valid_times.times[0] < 0, components)
 
 
 def matching_layout(states: States, other: Layout) -> Layout:
     """One recording in the order of another system's layout."""
-    return arranged(states, other.order, np.isnan(other.times[0]))
+    return _arranged(states, other.order, np.isnan(other.times[0]))
 
 
 def placed_layouts(states: States, order: np.ndarray) -> list[Layout]:
@@ -103,17 +109,10 @@ def placed_layouts(states: States, order: np.ndarray) -> list[Layout]:
     blank, order = order < 0, np.maximum.accumulate(order, axis=1).clip(0)
     if len(order) == 1 or states.mismatch.size > DIRECT_WIDTH:
         each = (states.select(slice(g, g + 1)) for g in range(len(order)))
-        return list(map(arranged, each, order, blank))
+        return list(map(_arranged, each, order, blank))
     times = np.where(blank, np.nan, np.take_along_axis(states.valid_times.times, order, axis=1))
     leaves = _leaves(states.values[np.arange(len(order))[:, None], order])
     return [Layout(states, times, leaves, np.empty((2, 0, 0)), np.empty(0, np.int64), None)]
-
-
-# Leaves along the side of one block of inner products: 512 × 512 pairs.
-BLOCK = 8
-# A batch has this many tiles for each plane of bits: 2 MiB.
-_BATCH = 4096
-_LISTED_AT_ONCE = 2**19
 
 
 def _with_margin(reach: float) -> float:

@@ -123,7 +123,7 @@ def plane_overlaps(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return totals
 
 
-def planes_that_meet(n_rates: int, n_planes: int) -> np.ndarray:
+def _planes_that_meet(n_rates: int, n_planes: int) -> np.ndarray:
     """The planes that meet within each rate, in the order (rate, left plane, right plane)."""
     rate, left, right = np.indices((n_rates, n_planes, n_planes)).reshape(3, -1)
     return np.column_stack([rate * n_planes + left, rate * n_planes + right])
@@ -141,4 +141,4 @@ def add_joint_counts(
     second = mark(
         layouts[1], tiles, first[np.arange(len(first)), cutoffs[0].argmax(axis=1)], cutoffs[1]
     )
-    add_plane_overlaps(first, second, planes_that_meet(*totals.shape[1:3]), totals)
+    add_plane_overlaps(first, second, _planes_that_meet(*totals.shape[1:3]), totals)
