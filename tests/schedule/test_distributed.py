@@ -121,3 +121,15 @@ def test_a_killed_worker_changes_nothing(client, lazy, tmp_path):
     result = (x.chunk() if lazy else x).mvjrqa.joint(y).compute()
     assert (tmp_path / "killed").exists()
     xr.testing.assert_identical(result, locally(lambda: x.mvjrqa.joint(y)))
+
+
+def test_equal_lazy_calls_warn_in_turn_and_share_what_is_held(client, caplog):
+    x, y = noise(0, 4, 100, 1).round().chunk(trial=2), noise(1, 100, 1)
+    for _ in range(2):
+        with pytest.warns(xr_mvjrqa.ToleranceWarning):
+            expected = x.mvjrqa.joint(y).compute()
+    with pytest.warns(xr_mvjrqa.ToleranceWarning):
+        distributed.wait(held := x.mvjrqa.joint(y).persist())
+    for result in (x.mvjrqa.joint(y), held):
+        xr.testing.assert_identical(result.compute(), expected)
+    assert "run_spec" not in caplog.text

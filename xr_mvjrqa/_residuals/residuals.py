@@ -28,6 +28,7 @@ from xr_mvjrqa._residuals.givens import (
     read_lags,
     require_enough_samples,
 )
+from xr_mvjrqa._schedule.graph import content_token
 from xr_mvjrqa._schedule.inputs import without_repeats
 from xr_mvjrqa._schedule.notices import CallSite, Pending, call_site
 from xr_mvjrqa._stamps.comparing import shared_time, warn_of_irregular_steps
@@ -239,7 +240,8 @@ def _lazily(task: Any, arrays: Sequence[Any], shape: tuple[int, ...]) -> Any:
         if not is_dask_collection(array):
             distinct = without_repeats(array)
             kept = [c if n > 1 else -1 for c, n in zip(own, distinct.shape, strict=True)]
-            array = da.broadcast_to(da.from_array(distinct, tuple(kept)), array.shape)
+            name = f"array-{content_token(distinct, kept)}"
+            array = da.broadcast_to(da.from_array(distinct, tuple(kept), name), array.shape)
         blocks.append(array.rechunk(own))
     meta = np.empty((0,) * len(shape))
     return da.map_blocks(task, *blocks, chunks=chunks, meta=meta)

@@ -1,10 +1,15 @@
-"""Records the engine's steps as a dask graph."""
+"""Records the engine's steps as a dask graph, and names its tasks."""
 
+import io
+import pickle
 import uuid
 from collections.abc import Callable, Mapping
+from types import FunctionType
 from typing import Any, NamedTuple
 
+from dask.hashing import hash_buffer_hex
 from dask.task_spec import DataNode, Task, TaskRef
+from dask.tokenize import tokenize
 
 from xr_mvjrqa._base.float_errors import call_leniently
 from xr_mvjrqa._engine.runner import Portion
@@ -34,7 +39,7 @@ def as_tuple(*values: Any) -> tuple[Any, ...]:
 
 
 class Graph:
-    """The engine's `Runner`, each of which becomes a task. Arguments may also be `TaskRef`s."""
+    """The engine's `Runner`, whose steps become tasks. Arguments may also be `TaskRef`s."""
 
     def __init__(self, n_portions: int, rounds: int, threads: int = 1) -> None:
         self.rounds, self.threads = rounds, threads
@@ -78,11 +83,49 @@ class Graph:
         return parts[0]
 
 
-class Tasks:
-    """A graph as dask tasks under fresh keys; ``scattered`` holds futures of its inputs."""
+class _ContentPickler(pickle.Pickler):
+    # Without a memo, it does not matter which equal values are also the same object.
+    def __init__(self, file: io.BytesIO, buffers: list[pickle.PickleBuffer]) -> None:
+        super().__init__(file, protocol=5, buffer_callback=buffers.append)
+        self.fast = True
 
-    def __init__(self, graph: Graph, scattered: Mapping[Node, Any] | None = None) -> None:
-        self.token = uuid.uuid4().hex
+    def reducer_override(self, value: Any) -> Any:
+        from dask.array import Array
+
+        if isinstance(value, Array):
+            return Array, (value.name, value.chunks, value.dtype)
+        if isinstance(value, FunctionType) and "<" in value.__qualname__:
+            return tokenize, (tokenize(value, ensure_deterministic=True),)
+        return NotImplemented
+
+
+def content_token(*values: Any) -> str:
+    """The same for equal values, and random if they cannot be pickled.
+
+    A pickle tells apart what `tokenize` alone would not, such as the labels ("a-b", "c") and
+    ("a", "b-c"), or a square array and its transpose.
+    """
+    file = io.BytesIO()
+    buffers: list[pickle.PickleBuffer] = []
+    try:
+        _ContentPickler(file, buffers).dump(values)
+    except Exception:
+        return uuid.uuid4().hex
+    return tokenize(
+        [hash_buffer_hex(part) for part in (file.getbuffer(), *(b.raw() for b in buffers))]
+    )
+
+
+class Tasks:
+    """A graph as dask tasks, under fresh keys unless given a ``token``.
+
+    ``scattered`` holds futures of its inputs.
+    """
+
+    def __init__(
+        self, graph: Graph, scattered: Mapping[Node, Any] | None = None, token: str | None = None
+    ) -> None:
+        self.token = token or uuid.uuid4().hex
         self.by_key: dict[Any, Any] = {}
         for node, array in graph.inputs.items():
             key = self.key(node)

@@ -2,6 +2,10 @@
 
 Threads warn on the spot. A pool of processes sends every task's result through its parent, which
 warns on unpickling it. A cluster's workers agree on who speaks, and use `distributed.warn`.
+
+Equal calls have equal keys, but each graph carries its own `CallSite`. So each warns when it is
+computed, unless dask takes its chunks from the other: in one computation, or on a cluster that
+still holds them.
 """
 
 import os
@@ -10,7 +14,8 @@ import threading
 import uuid
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from xr_mvjrqa._base.warn import Notice, outside_caller
 from xr_mvjrqa._engine.outputs import Arrays
@@ -32,7 +37,8 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
 
 
-class CallSite(NamedTuple):
+@dataclass(frozen=True)
+class CallSite:
     """The call that made a lazy result."""
 
     token: str
@@ -40,6 +46,10 @@ class CallSite(NamedTuple):
     file: str
     line: int
     module: str
+
+    def __dask_tokenize__(self) -> str:
+        """It changes no value, so it must not change the name of a task that holds it."""
+        return "CallSite"
 
 
 def _process() -> tuple[str, int]:

@@ -26,7 +26,7 @@ from xr_mvjrqa._schedule.blocks import (
     take_recordings,
 )
 from xr_mvjrqa._schedule.execute import compute
-from xr_mvjrqa._schedule.graph import Graph, Node, Tasks
+from xr_mvjrqa._schedule.graph import Graph, Node, Tasks, content_token
 from xr_mvjrqa._schedule.inputs import Sources, as_lazy, cut_axis
 from xr_mvjrqa._schedule.notices import Watch, call_site, inspect_chunk, pick
 from xr_mvjrqa._schedule.schedulers import count_own_threads, count_slots
@@ -59,6 +59,7 @@ def _lazy(
     results: Mapping[_Index, Node],
     upstream: list[Any],
     watch: Watch | None,
+    token: str,
 ) -> dict[str, Any]:
     from dask.array import Array
 
@@ -68,13 +69,13 @@ def _lazy(
         for index, result in results.items():
             graph.start_block()
             pending[index] = graph.call(operator.call, inspection, result)
-    tasks = Tasks(graph)
-    work = f"mvjrqa-{tasks.token}"
+    tasks = Tasks(graph, token=token)
+    work = f"mvjrqa-{token}"
     base = HighLevelGraph.from_collections(work, tasks.by_key, upstream)
     chunks = [tuple(part.stop - part.start for part in cut) for cut in cuts]
     arrays = {}
     for name, output in job.outputs.items():
-        layer, extra = f"{name}-{tasks.token}", output.shape
+        layer, extra = f"{name}-{token}", output.shape
         picks: dict[Any, Task] = {}
         for index, result in results.items():
             key = (layer, *index, *(0,) * len(extra))
@@ -136,7 +137,10 @@ def run(
             results[index] = graph.call(shape_results, job, block, arrays)
         blocks.append(block)
     if lazy:
-        return _lazy(job, cuts, graph, results, sources.upstream, watch)
+        # All that shapes the graph. The call's site is left out, so that equal calls share tasks.
+        shaping = axes, n_portions, graph.rounds
+        token = content_token(job, list(operands.items()), windows, watch, *shaping)
+        return _lazy(job, cuts, graph, results, sources.upstream, watch, token)
     arrays = _computed(job, shape, graph, results, blocks)
     for notice in watch(arrays) if watch else ():
         warn(notice.message, notice.category)
