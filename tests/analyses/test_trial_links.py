@@ -37,7 +37,7 @@ def permuted(statistic, found):
 def test_direction(theiler, ties, horizon, route, monkeypatch):
     data, options = systems(theiler), {"rr": 0.2, "theiler": theiler, "ties": ties}
     tables, means = [], trials._permuted_means
-    monkeypatch.setattr(pairings, "VALUES_AT_ONCE", 2 * 4 * 64 * 64)
+    monkeypatch.setattr(pairings, "_VALUES_AT_ONCE", 2 * 4 * 64 * 64)
     monkeypatch.setattr(trials, "_permuted_means", lambda t, *a: tables.append(t) or means(t, *a))
     x, y = series(data["a"]), series(data["c"])
     result = x.mvjrqa.direction(y, method="trials", horizon=horizon, **options)
