@@ -273,15 +273,15 @@ def gain(found, source, target, horizon=1):
     return _divide((both * lasts).sum(), both.sum()) - _divide((recurs * lasts).sum(), recurs.sum())
 
 
-def outlasting(found, target, horizon=1):
+def lasting_excess(found, target, horizon=1):
     """The matrix W, and the pairs that count as its own."""
     recurs, lasts, usable = _now_and_later(found, target, horizon)
     return recurs * (lasts - profile(lasts, usable, recurs)), usable
 
 
-def shifted_outlasting(found, source, target, horizon=1, period=1):
+def shifted_gain_sums(found, source, target, horizon=1, period=1):
     """The statistic behind the gain's p-value, at every shift of the source."""
-    sums = _shifted(found, period, *outlasting(found, target, horizon), excess(found, source))
+    sums = _shifted(found, period, *lasting_excess(found, target, horizon), excess(found, source))
     return sums + 0 * gain(found, source, target, horizon)
 
 
@@ -310,9 +310,9 @@ def paired_correlation(a, b):
     return inner / (_norm(a, 0) * _norm(b, 1)) * scale
 
 
-def paired_outlasting(a, b, source, target, horizon=1):
+def paired_gain_sums(a, b, source, target, horizon=1):
     """Of the target in the trial ``a`` with the source in the trial ``b``."""
-    matrix, usable = outlasting(a, target, horizon)
+    matrix, usable = lasting_excess(a, target, horizon)
     return (matrix * excess(b, source)).sum() * _divide(usable.sum(), (usable & b.counted).sum())
 
 

@@ -7,8 +7,8 @@ import xarray as xr
 from xr_mvjrqa._analyses.dependence import dependence
 from xr_mvjrqa._analyses.direction import direction
 from xr_mvjrqa._analyses.estimate_embedding import estimate_embedding
-from xr_mvjrqa._analyses.groups import network
 from xr_mvjrqa._analyses.joint import joint, lagged, windowed
+from xr_mvjrqa._analyses.network import network_by
 from xr_mvjrqa._analyses.recurrence_plot import recurrence_plot
 from xr_mvjrqa._analyses.rqa import cross, rqa
 from xr_mvjrqa._analyses.significance import significance
@@ -42,7 +42,7 @@ class Accessor:
     lagged = as_method(lagged)
     windowed = as_method(windowed)
     direction = as_method(direction)
-    network = as_method(network)
+    network = as_method(network_by)
     estimate_embedding = as_method(estimate_embedding)
     residuals = as_method(residuals)
     pool = as_method(pool)

@@ -1,7 +1,5 @@
 """The warnings that guard the tests: carrying times, low rates and shared seasons."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -138,20 +136,3 @@ def test_seasons_that_are_left_unguarded(dates, options):
     with pytest.warns(UserWarning, match="cannot shift by whole years"):
         assert period_of(dates, **options) == 1
     period_of(dates, period=1, **options)
-
-
-@pytest.mark.parametrize(
-    "call",
-    [
-        xr_mvjrqa.significance,
-        xr_mvjrqa.direction,
-        lambda x, y, **k: xr_mvjrqa.network({1: x, 2: y}, **k),
-    ],
-)
-def test_the_older_tests_keep_a_period_of_1_and_say_so(call):
-    x, y = on_dates(MONTHS)
-    with pytest.warns(UserWarning, match='12 stamps a year: pass period="auto"'):
-        assert call(x, y).attrs["period"] == 1
-    assert call(x, y, period="auto").attrs["period"] == 12
-    with warnings.catch_warnings(action="error"):
-        assert call(x, y, period=1).attrs["shift_test"] == "lag-matched"

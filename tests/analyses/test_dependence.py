@@ -134,7 +134,6 @@ def test_a_summary_averages_no_score():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"lags": [0], "window": 30}, "either lags or window"),
         ({"step": 3}, "needs window"),
         ({"period": "year"}, 'number of samples or "auto"'),
         ({"method": "trials", "period": 3}, "shift"),

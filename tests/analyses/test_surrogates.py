@@ -44,7 +44,7 @@ def test_shifts_and_gains_equal_rotating_the_oracles_matrix(seed, route, sums_by
             np.testing.assert_allclose(result.z_score, z, rtol=1e-6, atol=1e-7)
         for name, (source, target) in {"xy": (0, 1), "yx": (1, 0)}.items():
             sums, result = (
-                oracle.shifted_outlasting(found, source, target, horizon, period),
+                oracle.shifted_gain_sums(found, source, target, horizon, period),
                 directed.sel(rr=rate),
             )
             np.testing.assert_allclose(
@@ -128,7 +128,7 @@ def test_a_network_equals_its_pairs_on_the_times_valid_in_all(directed, route):
         link, values = result.isel(source=source, target=target), oracle.shifted_jrci(found)
         np.testing.assert_allclose(link.jrci, values[0])
         if directed:
-            values = oracle.shifted_outlasting(found, 0, 1)
+            values = oracle.shifted_gain_sums(found, 0, 1)
             np.testing.assert_allclose(link.gain, oracle.gain(found, 0, 1), atol=1e-12)
         np.testing.assert_allclose(link.p_value, oracle.p_value(values))
     tested = ~np.eye(3, dtype=bool) if directed else np.triu(np.ones((3, 3), bool), 1)

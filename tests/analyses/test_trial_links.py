@@ -9,7 +9,7 @@ import xarray as xr
 from cases import noise, series, with_gaps
 
 import xr_mvjrqa
-from xr_mvjrqa._engine.jobs import trials
+from xr_mvjrqa._engine.jobs import surrogate_tests
 from xr_mvjrqa._engine.surrogates import pairings
 
 pytestmark = pytest.mark.filterwarnings(
@@ -36,19 +36,21 @@ def permuted(statistic, found):
 @pytest.mark.parametrize("theiler, ties, horizon", [(0, "split", 1), (3, "nearest", 2)])
 def test_direction(theiler, ties, horizon, route, monkeypatch):
     data, options = systems(theiler), {"rr": 0.2, "theiler": theiler, "ties": ties}
-    tables, means = [], trials._permuted_means
+    tables, means = [], surrogate_tests.permuted_means
     monkeypatch.setattr(pairings, "_VALUES_AT_ONCE", 2 * 4 * 64 * 64)
-    monkeypatch.setattr(trials, "_permuted_means", lambda t, *a: tables.append(t) or means(t, *a))
+    monkeypatch.setattr(
+        surrogate_tests, "permuted_means", lambda t, *a: tables.append(t) or means(t, *a)
+    )
     x, y = series(data["a"]), series(data["c"])
     result = x.mvjrqa.direction(y, method="trials", horizon=horizon, **options)
     found = [oracle.matrices(data["a"][t], data["c"][t], **options) for t in USABLE]
     for table, (name, link) in zip(tables[0], {"xy": (0, 1), "yx": (1, 0)}.items(), strict=True):
         sums = np.array(
-            [[oracle.paired_outlasting(a, b, *link, horizon) for b in found] for a in found]
+            [[oracle.paired_gain_sums(a, b, *link, horizon) for b in found] for a in found]
         )
         np.testing.assert_allclose(table[0] / table.std(), sums / sums.std(), atol=1e-9)
         draws = permuted(
-            lambda a, b, link=link: oracle.paired_outlasting(a, b, *link, horizon), found
+            lambda a, b, link=link: oracle.paired_gain_sums(a, b, *link, horizon), found
         )
         assert result[f"p_{name}"].dims == () and result[f"p_{name}"] == oracle.p_value(draws)
         gains = [oracle.gain(one, *link, horizon) for one in found]
@@ -67,7 +69,7 @@ def test_network(directed, route):
 
         def statistic(a, b, source=source, target=target):
             if directed:
-                return oracle.paired_outlasting(a, b, source, target, 2)
+                return oracle.paired_gain_sums(a, b, source, target, 2)
             return (a.plots[source] * b.plots[target]).sum() / (a.counted & b.counted).sum()
 
         assert result.p_value[source, target] == oracle.p_value(permuted(statistic, found))

@@ -2,30 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from functools import partial
-from typing import Literal
+from collections.abc import Hashable, Iterable
 
 import xarray as xr
 
-from xr_mvjrqa._analyses.joint import CARRYING, add_joint, pair_analysis, pair_problem
-from xr_mvjrqa._base.checks import Seed, one_of
+from xr_mvjrqa._analyses.joint import add_joint, pair_analysis, pair_problem
+from xr_mvjrqa._base.checks import Seed, whole_number
 from xr_mvjrqa._base.public import PAIR, public
-from xr_mvjrqa._engine.jobs.trials import TrialOutlasting
 from xr_mvjrqa._engine.outputs import Axis
-from xr_mvjrqa._engine.surrogates.chance import LagMatched
 from xr_mvjrqa._engine.surrogates.profiles import Links
-from xr_mvjrqa._inference.checks import shifts_mislead
-from xr_mvjrqa._inference.solve import solve, solve_across_trials
-from xr_mvjrqa._inference.surrogates import (
-    TOO_FEW_TRIALS,
-    Enough,
-    Period,
-    parse_horizon,
-    parse_surrogates,
-)
-from xr_mvjrqa._labels.diagnosis import USUAL_CHECKS, Check
-from xr_mvjrqa._labels.draws import p_value
+from xr_mvjrqa._engine.surrogates.statistics import Gain
+from xr_mvjrqa._inference.surrogates import Method, Period, parse_surrogates
+from xr_mvjrqa._inference.testing import add_test, run_test
+from xr_mvjrqa._labels.diagnosis import along, usual_checks
+from xr_mvjrqa._labels.links import LinkTable
 from xr_mvjrqa._labels.options import (
     Channels,
     Data,
@@ -35,15 +25,31 @@ from xr_mvjrqa._labels.options import (
     Normalize,
     Radius,
     Rates,
+    StateArgs,
+    StructureArgs,
+    ThresholdArgs,
     Ties,
     Weights,
     WhichLines,
     parse_options,
 )
+from xr_mvjrqa._labels.problem import Problem
 from xr_mvjrqa._labels.result import Result
-from xr_mvjrqa._netcdf.conversion import safe_name
+from xr_mvjrqa._labels.sweep import SweepArgs
 
 _GAINS, _P_VALUES = ("gain_xy", "gain_yx"), ("p_xy", "p_yx")
+DIRECTED_RR = 0.05
+
+
+def parse_horizon(horizon: int, problem: Problem) -> int:
+    horizon, plan, lags = whole_number("horizon", horizon), problem.plan(), problem.sweep.lags
+    n_states = plan.n_states - (0 if lags is None else abs(lags).max())
+    if horizon + max(plan.theiler, 1) >= n_states:
+        raise ValueError(
+            f"horizon={horizon} and theiler={plan.theiler} leave no pairs among "
+            f"{n_states} states. Use smaller values, or a longer series."
+        )
+    return horizon
 
 
 @public(PAIR)
@@ -53,10 +59,13 @@ def direction(
     rr: Rates = None,
     *,
     horizon: int = 1,
-    method: Literal["shift", "trials"] = "shift",
+    method: Method = "shift",
     n_surrogates: int = 199,
-    period: Period = None,
+    period: Period = "auto",
     trial: Hashable = "trial",
+    lags: Iterable[int] | None = None,
+    window: int | None = None,
+    step: int | None = None,
     rng: Seed = None,
     radius: Each[Radius] | None = None,
     dim: Hashable = "time",
@@ -90,7 +99,8 @@ def direction(
     -------
     Dataset
         The variables of ``joint``, with ``gain_xy``, ``gain_yx``, ``p_xy`` and ``p_yx``. A gain
-        is NaN if no pair meets its condition. With ``method="trials"``, the p-values lack trials.
+        is NaN if no pair meets its condition. ``p_value``, ``score`` and ``score_null`` hold both
+        tests on ``(source, target)``. With ``method="trials"``, the tests have no trials.
 
     Examples
     --------
@@ -100,28 +110,25 @@ def direction(
     >>> bool(result.gain_xy > 0.9), float(result.p_xy)
     (True, 0.005)
     """
-    options = parse_options(locals(), directed=True)
-    surrogates = parse_surrogates(n_surrogates, period, rng)
-    method = one_of("method", method, ("shift", "trials"))
-    problem = pair_problem(x, y, options, _GAINS + _P_VALUES, "direction")
-    job, shifting = pair_analysis(problem), None
-    links = Links(((0, 1),), ((1, 0), (0, 1)), parse_horizon(horizon, job.plan))
-    if method == "shift":
-        shifting = surrogates.shifting(problem, job.plan)
-        mislead = partial(shifts_mislead, "outlasting", links.directed, shifting.period)
-        checks: list[Check] = [*USUAL_CHECKS, CARRYING, Enough("outlasting"), mislead]
-        found = solve(problem, job.with_measure(LagMatched(links, shifting)), checks)
-        draws = found.measures["outlasting"]
-    else:
-        permutations = surrogates.permutations(TrialOutlasting, problem, job.plan, trial, links)
-        found = solve(problem, job.with_measure(LagMatched(links)))
-        enough = Enough("draws", TOO_FEW_TRIALS).inspect
-        draws = solve_across_trials(problem, permutations, trial, found, enough)["draws"]
+    options = parse_options(
+        StateArgs(dim, channel, embed, delay, normalize, metric, weights, theiler),
+        ThresholdArgs(rr, radius, ties, tolerance),
+        StructureArgs(lines, min_line, histograms, diag_theiler, profile),
+        default_rr=DIRECTED_RR,
+    )
+    surrogates = parse_surrogates(method, n_surrogates, period, trial, rng)
+    sweep = SweepArgs(lags, window, step)
+    problem = pair_problem(x, y, options, sweep, _GAINS + _P_VALUES, "direction")
+    gain = Gain(Links(((0, 1),), ((1, 0), (0, 1)), parse_horizon(horizon, problem)))
+    job, checks = pair_analysis(problem), usual_checks(problem)
+    test = run_test(problem, gain, surrogates, job, checks, reports_chance=True)
 
     result = Result(problem)
-    add_joint(result, found)
-    for link, (gain_name, p_name) in enumerate(zip(_GAINS, _P_VALUES, strict=True)):
-        result.add(gain_name, found.measures["gain"].isel({Axis.LINK: link}))
-        result.add(p_name, p_value(draws.isel({Axis.LINK: link})))
-    recorded = surrogates.attrs(shifting) | {"method": method, "trial": safe_name(trial)}
-    return result.dataset("direction", horizon=links.horizon, **recorded)
+    add_joint(result, test.found)
+    gains, p_values = along(test.found["gain"], Axis.LINK), along(test.tested["p_value"], Axis.LINK)
+    for link in range(2):
+        result.add(_GAINS[link], gains[link])
+        result.add(_P_VALUES[link], p_values[link])
+    result.add_ends(["x", "y"])
+    add_test(result, test, LinkTable.of({(0, 1): 0, (1, 0): 1}))
+    return result.dataset("direction", horizon=gain.links.horizon, **test.attrs)

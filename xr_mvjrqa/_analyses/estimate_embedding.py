@@ -14,9 +14,15 @@ from xr_mvjrqa._base.public import public
 from xr_mvjrqa._base.settings import check_bytes
 from xr_mvjrqa._base.warn import MissingDataWarning, Notice
 from xr_mvjrqa._engine.jobs.embedding import FEW_FALSE, FEWEST_STATES, Embedding
-from xr_mvjrqa._inference.solve import run_named
-from xr_mvjrqa._labels.findings import Variables
-from xr_mvjrqa._labels.options import SYSTEM_OPTIONS, Channels, Data, parse_options
+from xr_mvjrqa._inference.solve import run_job
+from xr_mvjrqa._labels.diagnosis import Findings
+from xr_mvjrqa._labels.options import (
+    Channels,
+    Data,
+    StateArgs,
+    ThresholdArgs,
+    parse_options,
+)
 from xr_mvjrqa._labels.problem import Problem
 from xr_mvjrqa._labels.result import global_attrs
 from xr_mvjrqa._labels.systems import ChannelNames, System
@@ -30,7 +36,6 @@ _VARIABLES = {
     "mutual_information": ("lag",),
     "false_neighbours": ("dimension",),
 }
-_PLAIN_STATES = SYSTEM_OPTIONS | {"rr": None, "theiler": 1, "ties": "nearest"}
 
 
 def _check_system(system: System, job: Embedding, dim: Hashable) -> None:
@@ -54,7 +59,7 @@ def _check_system(system: System, job: Embedding, dim: Hashable) -> None:
     )
 
 
-def _doubts(channels: ChannelNames, variables: Variables) -> Iterator[Notice]:
+def _check_estimates(channels: ChannelNames, variables: Findings) -> Iterator[Notice]:
     arrays = {name: variable.values for name, variable in variables.items()}
     failed = np.isnan(arrays["embed"])
 
@@ -142,18 +147,22 @@ def estimate_embedding(
     3
     >>> result = x.mvjrqa.joint(oscillator, embed=(estimate.embed, 1), delay=estimate.delay)
     """
-    options = parse_options(_PLAIN_STATES | {"dim": dim, "channel": channel}, systems=["x"])
+    options = parse_options(StateArgs(dim, channel), ThresholdArgs(), systems=["x"])
     delay = None if delay is None else whole_number("delay", delay)
     limits = whole_number("max_delay", max_delay), whole_number("max_embed", max_embed)
-    problem = Problem({"x": x}, options, (*_VARIABLES, "lag", "dimension"), "embedding")
+    problem = Problem(
+        {"x": x}, options, (*_VARIABLES, "lag", "dimension"), steps_matter_for="embedding"
+    )
     system, shape = problem.systems[0], tuple(problem.sizes.values())
     job = Embedding(problem.n_steps, system.n_channels, delay, *limits, strict=not shape)
     _check_system(system, job, dim)
 
-    sizes = dict(zip(problem.dims, shape, strict=True))
-    found = run_named(job, sizes, problem.operands(0), partial(_doubts, system.channel_names))
+    sizes = problem.swept_sizes
+    found = run_job(
+        job, sizes, problem.operands(0), [partial(_check_estimates, system.channel_names)]
+    )
     if job.strict:
-        found |= {name: found[name].astype(int) for name in ("delay", "embed")}
+        found = {**found} | {name: found[name].astype(int) for name in ("delay", "embed")}
     variables = {
         name: xr.Variable([*sizes, *own], found[name].data, attributes(name))
         for name, own in _VARIABLES.items()

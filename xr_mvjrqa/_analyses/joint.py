@@ -8,16 +8,15 @@ from functools import partial
 import xarray as xr
 
 from xr_mvjrqa._analyses.structure import Structure
+from xr_mvjrqa._base.checks import whole_number
 from xr_mvjrqa._base.public import PAIR, public
 from xr_mvjrqa._engine import ratios
 from xr_mvjrqa._engine.jobs.analysis import Analysis
+from xr_mvjrqa._engine.jobs.surrogate_tests import LagMatched
 from xr_mvjrqa._engine.outputs import Axis
-from xr_mvjrqa._engine.surrogates.chance import LagMatched
 from xr_mvjrqa._inference.checks import few_times_carry
 from xr_mvjrqa._inference.solve import solve
-from xr_mvjrqa._inference.sweep import NO_SWEEP, Sweep, parse_lags, parse_windows, window_names
-from xr_mvjrqa._labels.diagnosis import USUAL_CHECKS, within_tolerance
-from xr_mvjrqa._labels.findings import Findings, along
+from xr_mvjrqa._labels.diagnosis import Findings, Labels, along, usual_checks, within_tolerance
 from xr_mvjrqa._labels.options import (
     Channels,
     Data,
@@ -28,6 +27,9 @@ from xr_mvjrqa._labels.options import (
     Options,
     Radius,
     Rates,
+    StateArgs,
+    StructureArgs,
+    ThresholdArgs,
     Ties,
     Weights,
     WhichLines,
@@ -35,14 +37,15 @@ from xr_mvjrqa._labels.options import (
 )
 from xr_mvjrqa._labels.problem import Problem
 from xr_mvjrqa._labels.result import Result
+from xr_mvjrqa._labels.sweep import SweepArgs, lag_sequence
 from xr_mvjrqa._labels.variables import ADJUSTED, JOINT
-from xr_mvjrqa._netcdf.conversion import safe_name
 
 
 def pair_problem(
     x: Data,
     y: Data,
     options: Options,
+    sweep: SweepArgs,
     needed: Iterable[Hashable] = (),
     steps_matter_for: str | None = None,
 ) -> Problem:
@@ -54,50 +57,38 @@ def pair_problem(
         *(ADJUSTED if options.adjusted else ()),
         *needed,
     )
-    return Problem({"x": x, "y": y}, options, names, steps_matter_for)
+    return Problem({"x": x, "y": y}, options, names, sweep, steps_matter_for)
 
 
-def pair_analysis(problem: Problem, n_steps: int | None = None) -> Analysis:
-    return Analysis(problem.plan(n_steps), True, Structure(problem.options).measures)
+def pair_analysis(problem: Problem) -> Analysis:
+    return Analysis(problem.plan(), True, Structure(problem.options).measures)
 
 
-CARRYING = partial(few_times_carry, ((0, 1),))
-
-
-def joint_result(problem: Problem, sweep: Sweep = NO_SWEEP) -> Result:
-    """All of `joint`, on the whole time axis or along a sweep."""
-    job, checks = pair_analysis(problem, sweep.window), USUAL_CHECKS
-    if problem.options.adjusted:
-        job, checks = job.with_measure(LagMatched()), (*checks, CARRYING)
-    result = sweep.result(problem)
-    add_joint(result, solve(problem, job, checks, sweep))
-    return result
-
-
-def add_counts(result: Result, found: Findings) -> None:
-    """They do not vary along a dimension that only the radius has."""
-    problem = result.problem
-    radius_only = {safe_name(dim): 0 for dim in problem.sizes if dim not in problem.data_dims}
-    result.add("n_states", found.n_states.isel(radius_only))
-    if "n_states_y" in found.measures:
-        result.add("n_states_y", found.measures["n_states_y"].isel(radius_only))
-    result.add("n_pairs", found.n_pairs.isel(radius_only))
+def _joint(x: Data, y: Data, options: Options, sweep: SweepArgs, name: str) -> xr.Dataset:
+    problem = pair_problem(x, y, options, sweep)
+    job, checks = pair_analysis(problem), usual_checks(problem)
+    if options.adjusted:
+        job = job.with_measure(chance := LagMatched())
+        checks.append(partial(few_times_carry, Labels.of(problem), chance.links.joint))
+    result = Result(problem)
+    add_joint(result, solve(problem, job, checks))
+    return result.dataset(name)
 
 
 def add_joint(result: Result, found: Findings) -> None:
     """Add `joint`'s variables."""
-    options, jrr = result.problem.options, found.measures["jrr"]
-    rr_x, rr_y = along(found.rate, Axis.SYSTEM)
+    options, jrr = result.problem.options, found["jrr"]
+    rr_x, rr_y = along(found["rate"], Axis.SYSTEM)
     sync, jrci = ratios.sync(jrr, rr_x, rr_y), ratios.jrci(jrr, rr_x, rr_y)
-    values = rr_x, rr_y, jrr, sync, jrci, rr_x * rr_y, *along(found.radius, Axis.SYSTEM)
+    values = rr_x, rr_y, jrr, sync, jrci, rr_x * rr_y, *along(found["radius"], Axis.SYSTEM)
     for name, variable in zip(JOINT, values, strict=True):
         result.add(name, variable)
     if options.rates is not None:
-        of_x, of_y = along(within_tolerance(options, found.rate), Axis.SYSTEM)
+        of_x, of_y = along(within_tolerance(options, found["rate"]), Axis.SYSTEM)
         result.add("within_tolerance", of_x & of_y)
-    add_counts(result, found)
+    result.add_counts(found)
     if options.adjusted:
-        expected = found.measures["jrr_expected"].isel({Axis.LINK: 0})
+        expected = found["jrr_expected"].isel({Axis.LINK: 0})
         result.add("jrr_expected", expected)
         result.add("jrci_adjusted", ratios.ratio(jrr, expected))
     Structure(options).add_to(result, found)
@@ -126,6 +117,9 @@ def joint(
     diag_theiler: int | None = None,
     profile: int | None = None,
     adjusted: bool = False,
+    lags: Iterable[int] | None = None,
+    window: int | None = None,
+    step: int | None = None,
 ) -> xr.Dataset:
     """Measure the coupling of two systems by how often they recur together.
 
@@ -138,7 +132,8 @@ def joint(
     Dataset
         ``rr_x`` and ``rr_y`` (whose mean is RR), ``jrr``, ``sync`` (JRR / RR), ``jrci``
         (JRR / RR²), ``jrr_chance``, ``radius_x``, ``radius_y``, ``within_tolerance``,
-        ``n_states`` and ``n_pairs``, over ``rr`` and the broadcast dimensions.
+        ``n_states`` and ``n_pairs``, over ``rr``, the broadcast dimensions, and any lags and
+        windows.
 
     Examples
     --------
@@ -149,7 +144,13 @@ def joint(
     >>> round(float(x.mvjrqa.joint(x, rr=0.02).jrci.mean()), 1)
     50.0
     """
-    return joint_result(pair_problem(x, y, parse_options(locals()))).dataset("joint")
+    options = parse_options(
+        StateArgs(dim, channel, embed, delay, normalize, metric, weights, theiler),
+        ThresholdArgs(rr, radius, ties, tolerance),
+        StructureArgs(lines, min_line, histograms, diag_theiler, profile),
+        adjusted=adjusted,
+    )
+    return _joint(x, y, options, SweepArgs(lags, window, step), "joint")
 
 
 @public(PAIR)
@@ -177,7 +178,7 @@ def lagged(
     profile: int | None = None,
     adjusted: bool = False,
 ) -> xr.Dataset:
-    """Run ``joint`` with y moved against x. A peak at a positive lag means that x leads.
+    """Run ``joint`` with ``lags``. A peak at a positive lag means that x leads.
 
     Parameters
     ----------
@@ -196,10 +197,13 @@ def lagged(
     >>> int(x.mvjrqa.lagged(x.shift(time=3), lags=range(-5, 6)).jrci.idxmax("lag"))
     3
     """
-    options = parse_options(locals())
-    problem = pair_problem(x, y, options, ["lag"], "lags")
-    sweep = parse_lags(lags, problem)
-    return joint_result(problem, sweep).dataset("lagged", **sweep.attrs)
+    options = parse_options(
+        StateArgs(dim, channel, embed, delay, normalize, metric, weights, theiler),
+        ThresholdArgs(rr, radius, ties, tolerance),
+        StructureArgs(lines, min_line, histograms, diag_theiler, profile),
+        adjusted=adjusted,
+    )
+    return _joint(x, y, options, SweepArgs(lag_sequence(lags)), "lagged")
 
 
 @public(PAIR)
@@ -250,7 +254,11 @@ def windowed(
     >>> x.mvjrqa.windowed(y, rr=0.05, window=200, step=50).sizes["time"]
     5
     """
-    options = parse_options(locals())
-    problem = pair_problem(x, y, options, window_names(dim), "windows")
-    sweep = parse_windows(window, step, problem)
-    return joint_result(problem, sweep).dataset("windowed", **sweep.attrs)
+    options = parse_options(
+        StateArgs(dim, channel, embed, delay, normalize, metric, weights, theiler),
+        ThresholdArgs(rr, radius, ties, tolerance),
+        StructureArgs(lines, min_line, histograms, diag_theiler, profile),
+        adjusted=adjusted,
+    )
+    sweep = SweepArgs(None, whole_number("window, in samples,", window), step)
+    return _joint(x, y, options, sweep, "windowed")

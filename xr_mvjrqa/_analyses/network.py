@@ -3,31 +3,28 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Hashable, Mapping, Sequence
-from functools import partial
-from typing import Any, Literal, TypeAlias, TypeVar
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from xr_mvjrqa._analyses.joint import add_counts
-from xr_mvjrqa._base.checks import Seed, flag, one_of
+from xr_mvjrqa._analyses.direction import DIRECTED_RR, parse_horizon
+from xr_mvjrqa._base.checks import Seed, flag
+from xr_mvjrqa._base.float_errors import lenient
 from xr_mvjrqa._base.public import BY_NAME, public
 from xr_mvjrqa._engine import ratios
 from xr_mvjrqa._engine.jobs.analysis import Analysis
-from xr_mvjrqa._engine.jobs.recordings import Plan
-from xr_mvjrqa._engine.jobs.trials import TrialJrci, TrialOutlasting, TrialPermutations
 from xr_mvjrqa._engine.outputs import Axis
-from xr_mvjrqa._engine.surrogates.chance import LagMatched
 from xr_mvjrqa._engine.surrogates.profiles import Links
-from xr_mvjrqa._engine.surrogates.shifts import Shifting
-from xr_mvjrqa._inference.checks import few_expected, few_times_carry, shifts_mislead
-from xr_mvjrqa._inference.solve import solve, solve_across_trials
-from xr_mvjrqa._inference.surrogates import Enough, Period, parse_horizon, parse_surrogates
-from xr_mvjrqa._labels.diagnosis import USUAL_CHECKS, Check, within_tolerance
-from xr_mvjrqa._labels.draws import observed, p_value
-from xr_mvjrqa._labels.findings import Findings
+from xr_mvjrqa._engine.surrogates.scores import benjamini_hochberg
+from xr_mvjrqa._engine.surrogates.statistics import Gain, Jrci
+from xr_mvjrqa._inference.checks import jrci_checks
+from xr_mvjrqa._inference.surrogates import Method, Period, Surrogates, parse_surrogates
+from xr_mvjrqa._inference.testing import add_test, run_test
+from xr_mvjrqa._labels.diagnosis import within_tolerance
+from xr_mvjrqa._labels.groups import named_inputs, split_by
+from xr_mvjrqa._labels.links import LinkTable
 from xr_mvjrqa._labels.options import (
     Channels,
     Data,
@@ -35,14 +32,16 @@ from xr_mvjrqa._labels.options import (
     Normalize,
     Radius,
     Rates,
+    StateArgs,
+    ThresholdArgs,
     Ties,
     Weights,
     parse_options,
 )
 from xr_mvjrqa._labels.problem import Problem
 from xr_mvjrqa._labels.result import Result
+from xr_mvjrqa._labels.sweep import SweepArgs
 from xr_mvjrqa._labels.variables import SINGLE
-from xr_mvjrqa._netcdf.conversion import safe_coords, safe_name
 
 _T = TypeVar("_T")
 ByName: TypeAlias = _T | dict[Any, _T]
@@ -50,79 +49,80 @@ ByName: TypeAlias = _T | dict[Any, _T]
 _NAMES = ("source", "target", "jrr", "jrci", "gain", "p_value", "q_value", *SINGLE)
 
 
-def _q_values(p_values: Any) -> Any:
-    """Benjamini–Hochberg along the last axis, among the links that have a p-value."""
-    if not isinstance(p_values, np.ndarray):
-        return p_values.rechunk({-1: -1}).map_blocks(_q_values, meta=np.empty((0,) * p_values.ndim))
+def _links(
+    n: int, lagged: bool, directed: bool, horizon: int
+) -> tuple[Links, LinkTable, LinkTable]:
+    """The links among n systems, with the tables of the joint ones and of those tested.
 
-    from scipy.stats import false_discovery_control
-
-    q_values = p_values.copy()
-    for index in np.ndindex(p_values.shape[:-1]):
-        tested = ~np.isnan(p_values[index])
-        if tested.any():
-            q_values[index][tested] = false_discovery_control(p_values[index][tested])
-    return q_values
-
-
-def _square(values: xr.Variable, links: Sequence[tuple[int, int]], n_systems: int) -> xr.Variable:
-    """Values by link on (source, target); a link without its reverse stands for both."""
-    at = np.zeros((n_systems, n_systems), int)
-    targets, sources = np.transpose(links)
-    at[targets, sources] = at[sources, targets] = np.arange(len(links))
-    values = values.transpose(..., Axis.LINK)
-    square = values.data[..., at.ravel()].reshape(*values.shape[:-1], n_systems, n_systems)
-    dims = (*values.dims[:-1], "source", "target")
-    return xr.Variable(dims, np.where(np.eye(n_systems, dtype=bool), np.nan, square))
-
-
-def _ends(values: xr.Variable) -> list[xr.Variable]:
-    """Values by system along ``source``, and along ``target``."""
-    return [
-        xr.Variable([end if dim is Axis.SYSTEM else dim for dim in values.dims], values.data)
-        for end in ("source", "target")
-    ]
-
-
-def _too_few(n_links: int, way_out: str, fewest: int) -> str:
+    If ``lagged``, the targets are the n systems after them. Shifts always move the later of two
+    systems, so that a link at one lag is the very test of its reverse at the opposite lag.
+    """
+    arrows, first_target = list(itertools.permutations(range(n), 2)), n * lagged
+    pairs = arrows if lagged else list(itertools.combinations(range(n), 2))
+    joint = tuple((s, first_target + t) if s < t else (first_target + t, s) for s, t in pairs)
+    of_pairs, of_arrows = (LinkTable.of({e: k for k, e in enumerate(a)}) for a in (pairs, arrows))
+    if not directed:
+        return Links(joint), of_pairs, of_pairs
     return (
-        f"With {fewest:,} surrogates, a lone link among {n_links:,} cannot reach q <= 0.05; that "
-        f"takes {20 * n_links - 1:,}. Use fewer systems or a larger n_surrogates; if there are no "
-        f"more to draw, {way_out}."
+        Links(joint, tuple((first_target + t, s) for s, t in arrows), horizon),
+        of_pairs,
+        of_arrows,
     )
 
 
-def _enough(name: str, links: Links, way_out: str) -> Enough:
-    n_links = len(links.directed or links.joint)
-    return Enough(name, partial(_too_few, n_links, way_out), 20 * n_links - 1)
+def _network(
+    systems: Mapping[Any, Data],
+    states: StateArgs,
+    thresholds: ThresholdArgs,
+    sweep: SweepArgs,
+    surrogates: Surrogates,
+    directed: bool,
+    horizon: int,
+) -> xr.Dataset:
+    inputs, directed = named_inputs(systems, "network"), flag("directed", directed)
+    if not directed and horizon != 1:
+        raise ValueError("horizon is how far a directed test looks ahead. Add directed=True.")
+    rr, n, lagged = DIRECTED_RR if directed else 0.02, len(inputs), sweep.lags is not None
+    options = parse_options(states, thresholds, systems=list(systems), default_rr=rr, by_name=True)
+    problem = Problem(inputs, options, _NAMES, sweep, "direction" if directed else None)
+    horizon = parse_horizon(horizon, problem) if directed else 1
+    links, pairs, tested = _links(n, lagged, directed, horizon)
+    statistic = Gain(links) if directed else Jrci(links, without_recurrences=0)
+    solved = problem.with_lagged_copies() if lagged else problem
+    job, checks = Analysis(solved.plan(), paired=False), jrci_checks(solved, surrogates)
+    n_links = len(statistic.tested_links)
+    test = run_test(
+        solved, statistic, surrogates, job, checks, reports_chance=True, n_corrected=n_links
+    )
 
-
-def _by_shifts(
-    problem: Problem, plan: Plan, links: Links, shifting: Shifting
-) -> tuple[Findings, xr.Variable]:
-    """What was found, and the draws of each link's test."""
-    tested = "outlasting" if links.directed else "shifted_jrr"
-    checks: list[Check] = [
-        *USUAL_CHECKS,
-        partial(few_times_carry, links.joint),
-        partial(few_expected, 1),
-        _enough(tested, links, "a longer series or a smaller period"),
-        partial(shifts_mislead, tested, links.directed or links.joint, shifting.period),
-    ]
-    found = solve(problem, Analysis(plan, False, (LagMatched(links, shifting),)), checks)
-    if links.directed:
-        return found, found.measures[tested]
-    # Over the expected rate, rounding has the same size as in the other tests.
-    return found, found.measures[tested] / found.measures["jrr_expected"].clip(min=1e-12)
-
-
-def _by_trials(
-    problem: Problem, job: TrialPermutations, trial: Hashable
-) -> tuple[Findings, xr.Variable]:
-    checks: list[Check] = [*USUAL_CHECKS, partial(few_expected, job.n_trials)]
-    found = solve(problem, Analysis(job.plan, False, (LagMatched(job.links),)), checks)
-    enough = _enough("draws", job.links, "more trials").inspect
-    return found, solve_across_trials(problem, job, trial, found, enough)["draws"]
+    result, found = Result(problem), test.found
+    result.add_ends(list(systems))
+    by_link = [xr.Variable([Axis.LINK], own) for own in np.transpose(links.joint)]
+    ends = [found["rate"].isel({Axis.SYSTEM: own}) for own in by_link]
+    result.add("jrr", pairs.square(found["link_jrr"]))
+    result.add("jrci", pairs.square(ratios.jrci(found["link_jrr"], *ends)))
+    if directed:
+        result.add("gain", tested.square(found["gain"]))
+    add_test(result, test, tested)
+    links_last = [[Axis.LINK]]
+    q_values = xr.apply_ufunc(
+        lenient(benjamini_hochberg),
+        test.tested["p_value"],
+        input_core_dims=links_last,
+        output_core_dims=links_last,
+        dask="parallelized",
+        output_dtypes=[float],
+    )
+    result.add("q_value", tested.square(q_values))
+    rate, radius = (found[name].isel({Axis.SYSTEM: slice(n)}) for name in ("rate", "radius"))
+    result.add("recurrence_rate", rate, source=Axis.SYSTEM)
+    result.add("radius", radius, source=Axis.SYSTEM)
+    if options.rates is not None:
+        result.add("within_tolerance", within_tolerance(options, rate), source=Axis.SYSTEM)
+    result.add_counts(found)
+    if lagged:
+        result.coords["lag"].attrs["long_name"] = "lag of the target behind the source, in samples"
+    return result.dataset("network", directed=directed, horizon=horizon, **test.attrs)
 
 
 @public(BY_NAME)
@@ -132,10 +132,13 @@ def network(
     *,
     directed: bool = False,
     horizon: int = 1,
-    method: Literal["shift", "trials"] = "shift",
+    method: Method = "shift",
     n_surrogates: int = 999,
-    period: Period = None,
+    period: Period = "auto",
     trial: Hashable = "trial",
+    lags: Iterable[int] | None = None,
+    window: int | None = None,
+    step: int | None = None,
     rng: Seed = None,
     radius: ByName[Radius] | None = None,
     dim: Hashable = "time",
@@ -159,14 +162,17 @@ def network(
     systems : mapping of name to DataArray or Dataset
         At least two systems on one time axis. A Dataset counts as a mapping, so that each of
         its variables is a system.
+    lags : sequence of int, optional
+        Repeat the analysis at each of these lags, in samples. Lag L pairs the source at t with
+        the target at t + L. ``q_value`` is corrected within each lag and window.
 
     Returns
     -------
     Dataset
-        ``jrr``, ``jrci``, ``p_value``, ``q_value`` (Benjamini–Hochberg) and, if directed,
-        ``gain``, on ``(source, target)`` with NaN on the diagonal. Each system's
+        ``jrr``, ``jrci``, ``score``, ``score_null``, ``p_value``, ``q_value`` (Benjamini–Hochberg)
+        and, if directed, ``gain``, on ``(source, target)`` with NaN on the diagonal. Each system's
         ``recurrence_rate``, ``radius`` and ``within_tolerance`` lie along ``source``. With
-        ``method="trials"``, the p- and q-values have no trials.
+        ``method="trials"``, the tests have no trials.
 
     Examples
     --------
@@ -176,54 +182,80 @@ def network(
     >>> bool(result.q_value.sel(source="a", target="b") < 0.05)
     True
     """
-    if not isinstance(systems, Mapping):
-        raise TypeError(
-            'systems must map names to systems, as in {"eeg": eeg, "gaze": gaze}, not be a '
-            f"{type(systems).__name__}. To split one array, use da.mvjrqa.network(by)."
-        )
-    inputs = {str(name): data for name, data in systems.items()}
-    if len(inputs) < max(len(systems), 2):
-        raise ValueError(f"A network needs two or more distinct names, not {list(systems)}.")
-    directed, method = flag("directed", directed), one_of("method", method, ("shift", "trials"))
-    if not directed and horizon != 1:
-        raise ValueError("horizon is how far a directed test looks ahead. Add directed=True.")
-    options = parse_options(locals(), list(systems), directed, by_name=True)
-    surrogates = parse_surrogates(n_surrogates, period, rng)
-    problem = Problem(inputs, options, _NAMES, "direction" if directed else None)
+    return _network(
+        systems,
+        StateArgs(dim, channel, embed, delay, normalize, metric, weights, theiler),
+        ThresholdArgs(rr, radius, ties, tolerance),
+        SweepArgs(lags, window, step),
+        parse_surrogates(method, n_surrogates, period, trial, rng),
+        directed,
+        horizon,
+    )
 
-    n, plan = len(inputs), problem.plan()
-    pairs = tuple(itertools.combinations(range(n), 2))
-    arrows = tuple(itertools.permutations(range(n), 2)) if directed else ()
-    compared = Links(pairs, arrows, parse_horizon(horizon, plan) if directed else 1)
-    if method == "shift":
-        shifting = surrogates.shifting(problem, plan)
-        found, draws = _by_shifts(problem, plan, compared, shifting)
-    else:
-        kind, shifting = TrialOutlasting if directed else TrialJrci, None
-        job = surrogates.permutations(kind, problem, plan, trial, compared)
-        found, draws = _by_trials(problem, job, trial)
 
-    links, jrr = arrows or pairs, found.measures["shifted_jrr"]
-    p_values = p_value(draws).transpose(..., Axis.LINK)
-    squares = {"jrr": _square(observed(jrr), pairs, n)}
-    squares["jrci"] = ratios.jrci(squares["jrr"], *_ends(found.rate))
-    if directed:
-        squares["gain"] = _square(found.measures["gain"], links, n)
-    squares["p_value"] = _square(p_values, links, n)
-    squares["q_value"] = _square(p_values.copy(data=_q_values(p_values.data)), links, n)
+@public(BY_NAME, name="network")
+def network_by(
+    x: Data,
+    by: Hashable,
+    rr: Rates = None,
+    *,
+    directed: bool = False,
+    horizon: int = 1,
+    method: Method = "shift",
+    n_surrogates: int = 999,
+    period: Period = "auto",
+    trial: Hashable = "trial",
+    lags: Iterable[int] | None = None,
+    window: int | None = None,
+    step: int | None = None,
+    rng: Seed = None,
+    radius: ByName[Radius] | None = None,
+    dim: Hashable = "time",
+    channel: Channels = "channel",
+    embed: ByName[int] = 1,
+    delay: ByName[int] = 1,
+    normalize: ByName[Normalize] = "zscore",
+    metric: ByName[Metric] = "euclidean",
+    weights: ByName[Weights] = None,
+    theiler: int = 1,
+    ties: Ties = "nearest",
+    tolerance: float | None = None,
+) -> xr.Dataset:
+    """Split this array into systems, and test the link between every two.
 
-    result = Result(problem)
-    for name, square in squares.items():
-        result.add(name, square)
-    result.add("recurrence_rate", found.rate, source=Axis.SYSTEM)
-    result.add("radius", found.radius, source=Axis.SYSTEM)
-    if options.rates is not None:
-        result.add("within_tolerance", within_tolerance(options, found.rate), source=Axis.SYSTEM)
-    add_counts(result, found)
-    labels = pd.Index(list(systems), tupleize_cols=False)
-    for axis in ("source", "target"):
-        result.coords |= safe_coords(
-            {axis: xr.Variable(axis, labels, {"long_name": f"{axis} system"})}
-        )
-    recorded = surrogates.attrs(shifting) | {"method": method, "trial": safe_name(trial)}
-    return result.dataset("network", directed=directed, horizon=compared.horizon, **recorded)
+    Parameters
+    ----------
+    by : str
+        A dimension, each of whose labels is a system, or a coordinate that groups the channels.
+        Channels whose group is missing are left out.
+    lags : sequence of int, optional
+        Repeat the analysis at each of these lags, in samples. Lag L pairs the source at t with
+        the target at t + L. ``q_value`` is corrected within each lag and window.
+
+    Returns
+    -------
+    Dataset
+        ``jrr``, ``jrci``, ``score``, ``score_null``, ``p_value``, ``q_value`` (Benjamini–Hochberg)
+        and, if directed, ``gain``, on ``(source, target)`` with NaN on the diagonal. Each system's
+        ``recurrence_rate``, ``radius`` and ``within_tolerance`` lie along ``source``. With
+        ``method="trials"``, the tests have no trials.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xr_mvjrqa
+    >>> region = ("channel", ["front", "front", "back"])
+    >>> noise = np.random.default_rng(0).normal(size=(200, 3))
+    >>> eeg = xr.DataArray(noise, dims=("time", "channel"), coords={"region": region})
+    >>> eeg.mvjrqa.network("region", rng=0).source.values.tolist()
+    ['front', 'back']
+    """
+    systems, channel, weights = split_by(x, by, dim, channel, weights)
+    return _network(
+        systems,
+        StateArgs(dim, channel, embed, delay, normalize, metric, weights, theiler),
+        ThresholdArgs(rr, radius, ties, tolerance),
+        SweepArgs(lags, window, step),
+        parse_surrogates(method, n_surrogates, period, trial, rng),
+        directed,
+        horizon,
+    ).assign_attrs(by=str(by))

@@ -17,7 +17,7 @@ from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._engine.structure.picture import Density, Points, cell_borders
 from xr_mvjrqa._inference.solve import solve
 from xr_mvjrqa._labels.cross import CrossProblem
-from xr_mvjrqa._labels.diagnosis import DATA_CHECKS, missed_rates
+from xr_mvjrqa._labels.diagnosis import Labels, data_checks, missed_rates
 from xr_mvjrqa._labels.options import (
     Channels,
     Data,
@@ -26,6 +26,8 @@ from xr_mvjrqa._labels.options import (
     Normalize,
     Radius,
     Rates,
+    StateArgs,
+    ThresholdArgs,
     Ties,
     Weights,
     parse_options,
@@ -91,7 +93,11 @@ def recurrence_plot(
     if flag("cross", cross) and y is None:
         raise ValueError("cross=True needs a second system, y.")
     theiler = int(not cross) if theiler is None else theiler
-    options = parse_options(locals(), systems=["x"] if cross else list(inputs))
+    options = parse_options(
+        StateArgs(dim, channel, embed, delay, normalize, metric, weights, theiler),
+        ThresholdArgs(rr, radius, ties, tolerance),
+        systems=["x"] if cross else list(inputs),
+    )
     options.refuse_split("recurrence plots")
     axes = [safe_name(f"{dim}_{axis}") for axis in "ij"]
     name = "recurrence" if bins is None else "recurrence_density"
@@ -112,9 +118,10 @@ def recurrence_plot(
         math.prod(shape) * (1 if bins is None else 8),
         "Pass bins=1000 for its density in a grid of that size",
     )
-    found = solve(problem, job, (*DATA_CHECKS, partial(missed_rates, can_split=False)))
+    missed = partial(missed_rates, Labels.of(problem), can_split=False)
+    found = solve(problem, job, [*data_checks(problem), missed])
 
-    result, matrices = Result(problem), found.measures["recurrence"]
+    result, matrices = Result(problem), found["recurrence"]
     dims = dict(zip(axes, (Axis.ROW, Axis.COLUMN), strict=True))
     result.add(name, matrices if has_systems else matrices.isel({Axis.MATRIX: 0}), **dims)
     if has_systems:

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
 import xarray as xr
 
-from xr_mvjrqa._analyses.joint import add_counts
 from xr_mvjrqa._analyses.structure import Structure
 from xr_mvjrqa._base.public import public
 from xr_mvjrqa._engine.jobs.analysis import Analysis
 from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._inference.solve import solve
 from xr_mvjrqa._labels.cross import CrossProblem
-from xr_mvjrqa._labels.diagnosis import within_tolerance
+from xr_mvjrqa._labels.diagnosis import usual_checks, within_tolerance
 from xr_mvjrqa._labels.options import (
     Channels,
     Data,
@@ -22,6 +21,9 @@ from xr_mvjrqa._labels.options import (
     Normalize,
     Radius,
     Rates,
+    StateArgs,
+    StructureArgs,
+    ThresholdArgs,
     Ties,
     Weights,
     WhichLines,
@@ -29,6 +31,7 @@ from xr_mvjrqa._labels.options import (
 )
 from xr_mvjrqa._labels.problem import Problem
 from xr_mvjrqa._labels.result import Result
+from xr_mvjrqa._labels.sweep import SweepArgs
 from xr_mvjrqa._labels.variables import SINGLE
 
 
@@ -53,6 +56,8 @@ def rqa(
     histograms: int | None = None,
     diag_theiler: int | None = None,
     profile: int | None = None,
+    window: int | None = None,
+    step: int | None = None,
 ) -> xr.Dataset:
     """Quantify the recurrences of one multichannel system (MdRQA).
 
@@ -76,21 +81,29 @@ def rqa(
     >>> float(result.recurrence_rate), int(result.diag_max)
     (0.2, 9)
     """
-    options = parse_options(locals(), systems=["x"])
+    options = parse_options(
+        StateArgs(dim, channel, embed, delay, normalize, metric, weights, theiler),
+        ThresholdArgs(rr, radius, ties, tolerance),
+        StructureArgs(lines, min_line, histograms, diag_theiler, profile),
+        systems=["x"],
+    )
     structure = Structure(options)
-    return quantify(Problem({"x": x}, options, (*SINGLE, *structure.names)), structure, "rqa")
+    problem = Problem({"x": x}, options, (*SINGLE, *structure.names), SweepArgs(None, window, step))
+    return _quantify(problem, structure, "rqa")
 
 
-def quantify(problem: Problem, structure: Structure, analysis: str) -> xr.Dataset:
+def _quantify(problem: Problem, structure: Structure, analysis: str) -> xr.Dataset:
     """The result for one recurrence matrix."""
     options = problem.options
-    found = solve(problem, Analysis(problem.plan(), False, structure.measures))
+    found = solve(
+        problem, Analysis(problem.plan(), False, structure.measures), usual_checks(problem)
+    )
     result, only = Result(problem), {Axis.SYSTEM: 0}
-    result.add("recurrence_rate", found.rate.isel(only))
-    result.add("radius", found.radius.isel(only))
+    result.add("recurrence_rate", found["rate"].isel(only))
+    result.add("radius", found["radius"].isel(only))
     if options.rates is not None:
-        result.add("within_tolerance", within_tolerance(options, found.rate.isel(only)))
-    add_counts(result, found)
+        result.add("within_tolerance", within_tolerance(options, found["rate"].isel(only)))
+    result.add_counts(found)
     structure.add_to(result, found)
     return result.dataset(analysis)
 
@@ -117,6 +130,9 @@ def cross(
     histograms: int | None = None,
     diag_theiler: int | None = None,
     profile: int | None = None,
+    lags: Iterable[int] | None = None,
+    window: int | None = None,
+    step: int | None = None,
 ) -> xr.Dataset:
     """Quantify how the states of x recur in y, in one shared space (CRQA and MdCRQA).
 
@@ -137,7 +153,8 @@ def cross(
         Include the line measures. "all" adds those of white lines, ``divergence`` and ``trend``.
     profile : int, optional
         Add ``rate_by_lag``, the recurrence rate of each diagonal, along ``separation`` from
-        −``profile`` to ``profile``. At a positive separation, x leads.
+        −``profile`` to ``profile``. At a positive separation, x leads. With ``window``, this is
+        the map of recurrence by lag and time. Windows and ``lags`` need x and y of one length.
 
     Returns
     -------
@@ -153,6 +170,12 @@ def cross(
     >>> int(result.diag_max), int(result.rate_by_lag.idxmax("separation"))
     (5, 2)
     """
-    options = parse_options(locals(), systems=["x"])
+    options = parse_options(
+        StateArgs(dim, channel, embed, delay, normalize, metric, weights, theiler),
+        ThresholdArgs(rr, radius, ties, tolerance),
+        StructureArgs(lines, min_line, histograms, diag_theiler, profile),
+        systems=["x"],
+    )
     structure = Structure(options, cross=True)
-    return quantify(CrossProblem(x, y, options, (*SINGLE, *structure.names)), structure, "cross")
+    names, sweep = (*SINGLE, *structure.names), SweepArgs(lags, window, step)
+    return _quantify(CrossProblem(x, y, options, names, sweep), structure, "cross")

@@ -2,25 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from functools import partial
-from typing import Literal
+from collections.abc import Hashable, Iterable
 
 import xarray as xr
 
-from xr_mvjrqa._analyses.joint import CARRYING, add_joint, pair_analysis, pair_problem
-from xr_mvjrqa._base.checks import Seed, one_of
+from xr_mvjrqa._analyses.joint import add_joint, pair_analysis, pair_problem
+from xr_mvjrqa._base.checks import Seed
 from xr_mvjrqa._base.public import PAIR, public
-from xr_mvjrqa._engine import ratios
-from xr_mvjrqa._engine.jobs.trials import TrialJrci
 from xr_mvjrqa._engine.outputs import Axis
-from xr_mvjrqa._engine.surrogates.chance import LagMatched
-from xr_mvjrqa._inference.checks import few_expected, shifts_mislead
-from xr_mvjrqa._inference.solve import solve, solve_across_trials
-from xr_mvjrqa._inference.surrogates import TOO_FEW_TRIALS, Enough, Period, parse_surrogates
-from xr_mvjrqa._labels.diagnosis import USUAL_CHECKS, Check
-from xr_mvjrqa._labels.draws import null, p_value, z_score
-from xr_mvjrqa._labels.findings import along
+from xr_mvjrqa._engine.surrogates.statistics import Jrci
+from xr_mvjrqa._inference.checks import jrci_checks
+from xr_mvjrqa._inference.surrogates import Method, Period, parse_surrogates
+from xr_mvjrqa._inference.testing import add_test, run_test
 from xr_mvjrqa._labels.options import (
     Channels,
     Data,
@@ -30,13 +23,16 @@ from xr_mvjrqa._labels.options import (
     Normalize,
     Radius,
     Rates,
+    StateArgs,
+    StructureArgs,
+    ThresholdArgs,
     Ties,
     Weights,
     WhichLines,
     parse_options,
 )
 from xr_mvjrqa._labels.result import Result
-from xr_mvjrqa._netcdf.conversion import safe_name
+from xr_mvjrqa._labels.sweep import SweepArgs
 
 _TEST = ("jrci_null", "surrogate", "z_score", "p_value")
 
@@ -47,10 +43,13 @@ def significance(
     y: Data,
     rr: Rates = None,
     *,
-    method: Literal["shift", "trials"] = "shift",
+    method: Method = "shift",
     n_surrogates: int = 999,
-    period: Period = None,
+    period: Period = "auto",
     trial: Hashable = "trial",
+    lags: Iterable[int] | None = None,
+    window: int | None = None,
+    step: int | None = None,
     rng: Seed = None,
     radius: Each[Radius] | None = None,
     dim: Hashable = "time",
@@ -89,6 +88,7 @@ def significance(
     Dataset
         The variables of ``joint(adjusted=True)``, with ``jrci_null`` (along ``surrogate``),
         ``z_score`` and ``p_value``, which is (1 + surrogates at least as large) / (1 + surrogates).
+        ``score`` and ``score_null`` are JRCI and its surrogates, standardised together.
 
     Examples
     --------
@@ -97,32 +97,20 @@ def significance(
     >>> x.mvjrqa.significance(y, rr=0.05, n_surrogates=99, rng=0).p_value.item()
     0.01
     """
-    options = parse_options(locals() | {"adjusted": True})
-    method = one_of("method", method, ("shift", "trials"))
-    surrogates = parse_surrogates(n_surrogates, period, rng)
-    problem = pair_problem(x, y, options, _TEST)
-    job, shifting = pair_analysis(problem), None
-    if method == "shift":
-        shifting = surrogates.shifting(problem, job.plan)
-        checks: list[Check] = [*USUAL_CHECKS, CARRYING, partial(few_expected, 1)]
-        mislead = partial(shifts_mislead, "shifted_jrr", ((0, 1),), shifting.period)
-        checks += [Enough("shifted_jrr"), mislead]
-        found = solve(problem, job.with_measure(LagMatched(shifting=shifting)), checks)
-        jrr = found.measures["shifted_jrr"].isel({Axis.LINK: 0})
-        jrci = ratios.jrci(jrr, *along(found.rate, Axis.SYSTEM))
-    else:
-        permutations = surrogates.permutations(TrialJrci, problem, job.plan, trial)
-        # Times that stand out in every trial stay in this null, so they need no warning.
-        few = partial(few_expected, permutations.n_trials)
-        found = solve(problem, job.with_measure(LagMatched()), (*USUAL_CHECKS, few))
-        enough = Enough("draws", TOO_FEW_TRIALS).inspect
-        jrci = solve_across_trials(problem, permutations, trial, found, enough)["draws"]
-        jrci = jrci.isel({Axis.LINK: 0})
+    options = parse_options(
+        StateArgs(dim, channel, embed, delay, normalize, metric, weights, theiler),
+        ThresholdArgs(rr, radius, ties, tolerance),
+        StructureArgs(lines, min_line, histograms, diag_theiler, profile),
+        adjusted=True,
+    )
+    surrogates = parse_surrogates(method, n_surrogates, period, trial, rng)
+    problem = pair_problem(x, y, options, SweepArgs(lags, window, step), _TEST)
+    job, checks = pair_analysis(problem), jrci_checks(problem, surrogates)
+    test = run_test(problem, Jrci(keeps_draws=True), surrogates, job, checks, reports_chance=True)
 
     result = Result(problem)
-    add_joint(result, found)
-    result.add("jrci_null", null(jrci))
-    result.add("z_score", z_score(jrci))
-    result.add("p_value", p_value(jrci))
-    recorded = surrogates.attrs(shifting) | {"method": method, "trial": safe_name(trial)}
-    return result.dataset("significance", **recorded)
+    add_joint(result, test.found)
+    result.add("jrci_null", test.tested["draws"].isel({Axis.LINK: 0, Axis.DRAW: slice(1, None)}))
+    result.add("z_score", test.tested["z_score"].isel({Axis.LINK: 0}))
+    add_test(result, test)
+    return result.dataset("significance", **test.attrs)

@@ -9,7 +9,7 @@ from xr_mvjrqa._engine.matrices import Measure
 from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._engine.structure.lines import Lines
 from xr_mvjrqa._engine.structure.rates_by_lag import RateByLag, Trend
-from xr_mvjrqa._labels.findings import Findings
+from xr_mvjrqa._labels.diagnosis import Findings
 from xr_mvjrqa._labels.options import Options
 from xr_mvjrqa._labels.result import Result
 from xr_mvjrqa._labels.variables import attributes
@@ -43,7 +43,7 @@ class Structure:
         if self._cross and "separation" in self._coords:
             result.coords["separation"].attrs = attributes("lag")
         for name in self._variables:
-            values = found.measures[name]
+            values = found[name]
             if values.sizes[Axis.MATRIX] == 1:
                 values = values.isel({Axis.MATRIX: 0})
             else:

@@ -91,10 +91,21 @@ _PARAMETERS = {
     "adjusted": """bool, default False
         Add ``jrr_expected``, chance matched lag by lag, and ``jrci_adjusted``, which is 1 for
         independent systems however smooth they are.""",
-    "period": """int or "auto", optional
-        Shifts are multiples of this many samples, which keeps a shared cycle in the null. "auto"
-        is a year, or else a day, if the dates span 20 of them. Left unset it is 1, with a warning
-        where "auto" would be a year.""",
+    "period": """int or "auto", default "auto"
+        Shifts are multiples of this many samples, so that a shared cycle does not count as
+        coupling. If the time axis holds at least 20 full years, "auto" shifts by whole years, and
+        if it holds 20 full days, by whole days. Otherwise it uses every shift. The attribute
+        ``period`` records the value used.""",
+    "lags": """sequence of int, optional
+        Repeat the analysis at each of these lags, in samples, along a dimension ``lag``. Lag L
+        pairs x(t) with y(t + L) on their overlap, so a peak at a positive lag means that x leads.
+        With ``window``, the overlap is taken within each window.""",
+    "window": """int, optional
+        Repeat the analysis in each whole window of this many samples, along ``dim``. Each is
+        normalised and thresholded on its own, and labelled by its sample ``window // 2``.
+        ``window_start`` and ``window_end`` are its first and last sample.""",
+    "step": """int, optional
+        The samples from one window to the next; by default ``window``.""",
     "trial": """str, default "trial"
         The dimension that ``method="trials"`` permutes.""",
     "rng": """int or numpy.random.Generator, optional
@@ -136,21 +147,23 @@ def entry_point(function: Callable[_P, _R]) -> Callable[_P, _R]:
     return entered
 
 
-def public(each: str = "") -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
+def public(each: str = "", name: str = "") -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
     """Complete the Parameters section, in the signature's order, from the descriptions above.
 
-    ``each`` is the sentence that says how to give systems different values.
+    ``each`` is the sentence that says how to give systems different values. ``name`` is that of
+    the call, if the function has another.
     """
 
     def decorate(function: Callable[_P, _R]) -> Callable[_P, _R]:
+        function.__name__ = name or function.__name__
         names = list(inspect.signature(function).parameters)
 
         @functools.wraps(function)
         def checked(*args: _P.args, **kwargs: _P.kwargs) -> _R:
-            for name in kwargs.keys() - names:
-                meant = suggestion(_SYNONYMS.get(name, name), names)
+            for option in kwargs.keys() - names:
+                meant = suggestion(_SYNONYMS.get(option, option), names)
                 raise TypeError(
-                    f"{function.__name__}() has no option {name!r}.{meant} "
+                    f"{function.__name__}() has no option {option!r}.{meant} "
                     f"It takes: {', '.join(names)}."
                 )
             return function(*args, **kwargs)

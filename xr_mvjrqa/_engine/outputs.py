@@ -13,6 +13,8 @@ class Axis(Enum):
     SYSTEM = auto()  # the systems, in the order given
     MATRIX = auto()  # each system's recurrence matrix, then the joint one of two
     LINK = auto()  # pairs of systems
+    SOURCE = auto()  # the two ends of the links, once they are laid out as a square
+    TARGET = auto()
     RATE = auto()  # the target rates; of length 1 for a fixed radius
     TRIAL = auto()  # of a job that takes whole sets of trials
     FIELD = auto()  # the fields of a record, such as a threshold

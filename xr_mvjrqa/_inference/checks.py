@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from xr_mvjrqa._base.warn import Notice
 from xr_mvjrqa._engine.outputs import Axis
-from xr_mvjrqa._labels.diagnosis import About
-from xr_mvjrqa._labels.draws import p_value
-from xr_mvjrqa._labels.findings import Findings
+from xr_mvjrqa._engine.surrogates.scores import FEWEST_SURROGATES
+from xr_mvjrqa._inference.surrogates import Surrogates
+from xr_mvjrqa._labels.diagnosis import Check, Findings, Labels, usual_checks
+from xr_mvjrqa._labels.problem import Problem
 
 # With fewer distinct joint recurrences than this by chance, only a near copy stands out.
 _FEWEST_EXPECTED = 5
@@ -18,44 +20,45 @@ _DRIFTING, _PERIODIC = 5, 0.1
 
 
 def few_times_carry(
-    links: Sequence[tuple[int, int]], about: About, found: Findings
+    labels: Labels, links: Sequence[tuple[int, int]], found: Findings
 ) -> Iterator[Notice]:
-    carrying = found.measures["carrying"].transpose(..., Axis.LINK, Axis.FIELD).values
+    carrying = found["carrying"].transpose(..., Axis.LINK, Axis.FIELD).values
     counts = carrying[..., 0]
     if not counts.any():
         return
     *recording, link = np.unravel_index((counts > 0).argmax(), counts.shape)
     count, *steps = carrying[(*recording, link)].tolist()
-    steps = np.array([step for step in steps if step >= 0]) + found.origin.values[tuple(recording)]
+    steps = (
+        np.array([step for step in steps if step >= 0]) + found["origin"].values[tuple(recording)]
+    )
     times = f"position{'s' * (count > 1)} {', '.join(map(str, steps))}"
-    if about.stamps is not None:
-        stamps = about.stamps[steps].to_index()
+    if labels.stamps is not None:
+        stamps = labels.stamps[steps].to_index()
         texts = (
             [f"{stamp:.6g}" for stamp in stamps] if stamps.dtype.kind == "f" else map(str, stamps)
         )
-        times += f"; {about.options.dim} = {', '.join(texts)}"
+        times += f"; {labels.options.dim} = {', '.join(texts)}"
     if count > steps.size:
         times += f", and {count - steps.size:,} more"
     affected, (a, b) = counts.any(axis=-1), links[int(link)]
     among = f" in {affected.sum():,} of {affected.size:,} recordings" if affected.size > 1 else ""
     yield Notice(
         "carrying times",
-        f"A few times carry most of the coupling of {about.systems[a].name} and "
-        f"{about.systems[b].name}{among} ({'in the first, ' * bool(among)}{times}). There, both "
+        f"A few times carry most of the coupling of {labels.systems[a].name} and "
+        f"{labels.systems[b].name}{among} ({'in the first, ' * bool(among)}{times}). There, both "
         "systems lie unusually near to all their other states, as at the edges of a "
         "filtered record or at zero-filled samples. Trim those times, or make them NaN.",
     )
 
 
-def shifts_mislead(
-    name: str, links: Sequence[tuple[int, int]], period: int, about: About, found: Findings
+def drift_or_cycle(
+    labels: Labels, links: Sequence[tuple[int, int]], period: int, found: Findings
 ) -> Iterator[Notice]:
-    """Doubts the findings among the draws called ``name`` that shifts are known to get wrong."""
-    finds = (
-        (p_value(found.measures[name]) <= 0.05).any([Axis.RATE]).transpose(..., Axis.LINK).values
-    )
-    drifting = found.measures["drift"] > _DRIFTING
-    periodic = (found.measures["beyond_lag"] < _PERIODIC).any([Axis.RATE]) & (period == 1)
+    """Doubts the findings between systems of the kinds that shifts are known to get wrong."""
+    small = found["p_value"] <= 0.05
+    finds = small.any([Axis.RATE] * (Axis.RATE in small.dims)).transpose(..., Axis.LINK).values
+    drifting = found["drift"] > _DRIFTING
+    periodic = (found["beyond_lag"] < _PERIODIC).any([Axis.RATE]) & (period == 1)
     causes = {
         "drift in level or spread over the whole record": (
             drifting,
@@ -76,19 +79,19 @@ def shifts_mislead(
             among = f" in {count.sum():,} of {count.size:,} recordings" if count.size > 1 else ""
             yield Notice(
                 cause,
-                f"{about.systems[a].name} and {about.systems[b].name} both {cause}{among}. That "
+                f"{labels.systems[a].name} and {labels.systems[b].name} both {cause}{among}. That "
                 f"can pass for coupling in a test by shifts, so the small p-value may be false. "
                 f'{way_out}; or, with repeated trials, use method="trials".',
             )
 
 
-def few_expected(n_pooled: int, about: About, found: Findings) -> Iterator[Notice]:
+def few_expected(labels: Labels, n_pooled: int, found: Findings) -> Iterator[Notice]:
     """``n_pooled`` recordings make one test."""
-    distinct = n_pooled * found.n_pairs / 2
-    expected = (found.measures["jrr_expected"] * distinct).transpose(..., Axis.RATE).values
+    distinct = n_pooled * found["n_pairs"] / 2
+    expected = (found["jrr_expected"] * distinct).transpose(..., Axis.RATE).values
     if not (few := expected < _FEWEST_EXPECTED).any():
         return
-    where, rates = "this radius", about.options.rates
+    where, rates = "this radius", labels.options.rates
     if rates is not None:
         where = "rr=" + ", ".join(f"{r:g}" for r in rates[few.reshape(-1, rates.size).any(axis=0)])
     needed = math.sqrt(4 * _FEWEST_EXPECTED / distinct.values[distinct.values > 0].min())
@@ -99,3 +102,44 @@ def few_expected(n_pooled: int, about: About, found: Findings) -> Iterator[Notic
         "too few for the test to find any but the tightest coupling. Test at about "
         f"rr={rate:g}, or use dependence, which tests several rates at once.",
     )
+
+
+def jrci_checks(problem: Problem, surrogates: Surrogates) -> list[Check]:
+    """Those of a test that counts joint recurrences at single rates."""
+    n_pooled = problem.sizes.get(surrogates.trial, 1) if surrogates.by_trials else 1
+    return [*usual_checks(problem), partial(few_expected, Labels.of(problem), n_pooled)]
+
+
+def too_few_surrogates(by_trials: bool, n_links: int, found: Findings) -> Iterator[Notice]:
+    """Whether a lone link among ``n_links`` can reach 0.05, once they are corrected for."""
+    fewest, needed = int(found["n_surrogates"].values.min()), (FEWEST_SURROGATES + 1) * n_links - 1
+    if fewest >= needed:
+        return
+    way_out = "more trials" if by_trials else "a longer series or a smaller period"
+    if n_links > 1:
+        message = (
+            f"With {fewest:,} surrogates, a lone link among {n_links:,} cannot reach q <= 0.05; "
+            f"that takes {needed:,}. Use fewer systems or a larger n_surrogates; if there are no "
+            f'more to draw, {way_out}. Or use correct(method="fdr"), which needs fewer.'
+        )
+    else:
+        message = (
+            f"With only {fewest} surrogates, the smallest possible p-value is "
+            f"{1 / (1 + fewest):.3g}, so the test cannot reach 0.05. It needs {needed}: use a "
+            f"larger n_surrogates, or, if there are no more to draw, {way_out}."
+        )
+    yield Notice("few surrogates", message)
+
+
+def no_rate_left(found: Findings) -> Iterator[Notice]:
+    untested = found["p_value"].isnull()
+    untested = (untested & (found["n_pairs"] > 0) if "n_pairs" in found else untested).values
+    if untested.any():
+        among = f" in {untested.sum():,} of {untested.size:,} tests" if untested.size > 1 else ""
+        yield Notice(
+            "no rate left",
+            f"p_value is NaN{among}, because no rate has a correlation that differs between "
+            "surrogates. That happens when lag alone explains a system's recurrences, as for a "
+            "constant, a ramp or a uniform rotation, or when all surrogates are the same. Such a "
+            "system holds no evidence of coupling; leave it out.",
+        )

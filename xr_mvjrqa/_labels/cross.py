@@ -15,13 +15,14 @@ from xr_mvjrqa._kernels.lanes import LANES
 from xr_mvjrqa._labels.broadcast import first_difference, positions
 from xr_mvjrqa._labels.options import Data, Options, SystemOptions
 from xr_mvjrqa._labels.problem import Problem
+from xr_mvjrqa._labels.sweep import NO_SWEEP, SweepArgs
 from xr_mvjrqa._labels.systems import Field, System, read_system
 from xr_mvjrqa._stamps.comparing import (
-    median_step,
     shared_time,
     stamps_by_trial,
     warn_of_irregular_steps,
 )
+from xr_mvjrqa._stamps.order import median_step
 from xr_mvjrqa._stamps.reading import DURATIONS, NUMBERS, SECONDS_PER, Stamps
 
 
@@ -223,12 +224,19 @@ def warn_of_unlike_clocks(x: xr.Variable, y: xr.Variable, starts_matter: bool) -
 class CrossProblem(Problem):
     """``options`` are those of one system, and hold for both."""
 
-    def __init__(self, x: Data, y: Data, options: Options, needed: Collection[Hashable]) -> None:
+    def __init__(
+        self,
+        x: Data,
+        y: Data,
+        options: Options,
+        needed: Collection[Hashable],
+        sweep: SweepArgs = NO_SWEEP,
+    ) -> None:
         (own,) = options.systems
         both = replace(options, systems=(own, replace(own, weights=None)))
-        super().__init__({"x": x, "y": y}, both, (*needed, "n_states_y"))
+        self._swept_by = sweep.purpose
+        super().__init__({"x": x, "y": y}, both, (*needed, "n_states_y"), sweep)
         self.options = replace(options, systems=(own, own))
-        self.lengths = self.n_steps, self.systems[1].data.sizes[options.dim]
         warn_of_zero_radius(self.systems, own)
 
     def _read_systems(self, inputs: Mapping[str, Data]) -> list[System]:
@@ -236,6 +244,12 @@ class CrossProblem(Problem):
         return in_same_space(x, y, self.options.dim, self.options.channel)
 
     def _read_time(self, inputs: Mapping[str, Data]) -> tuple[xr.Variable | None, list[Hashable]]:
+        self.lengths = [system.data.sizes[self.options.dim] for system in self.systems]
+        if self._swept_by and self.lengths[0] != self.lengths[1]:
+            raise ValueError(
+                f"x has {self.lengths[0]} samples and y has {self.lengths[1]}, but "
+                f"{self._swept_by} cut both along one time axis. Use xr_mvjrqa.align first."
+            )
         self._times = [shared_time({name: data}, self.options.dim) for name, data in inputs.items()]
         return self._times[0], []
 
@@ -247,11 +261,12 @@ class CrossProblem(Problem):
             warn_of_irregular_steps(time, self.options.dim, needed_for)
         x, y = self._times
         if x is not None and y is not None:
-            warn_of_unlike_clocks(
-                x, y, self.options.profile is not None or self.options.theiler > 0
-            )
+            by_position = self._swept_by or self.options.profile is not None or self.options.theiler
+            warn_of_unlike_clocks(x, y, bool(by_position))
 
     def check_length(self, n_steps: int, what: str) -> None:
+        if self._swept_by:
+            super().check_length(n_steps, what)
         own, theiler = self.options.systems[0], self.options.theiler
         reach = (own.embed - 1) * own.delay
         if min(self.lengths) <= reach or max(self.lengths) <= reach + theiler:
@@ -261,10 +276,11 @@ class CrossProblem(Problem):
                 "smaller values."
             )
 
-    def plan(self, n_steps: int | None = None) -> Plan:
+    def plan(self) -> Plan:
+        rows, columns = [self.n_analysed] * 2 if self.sweep.windows else self.lengths
         # y starts on a leaf of its own, after at least one blank step.
-        first_column = (self.lengths[0] // LANES + 1) * LANES
-        plan = super().plan(first_column + self.lengths[1])
+        first_column = (rows // LANES + 1) * LANES
+        plan = self._plan(first_column + columns)
         return plan._replace(specs=plan.specs[:1], first_column=first_column)
 
     def all_operands(self) -> dict[Hashable, Any]:

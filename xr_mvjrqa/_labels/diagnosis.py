@@ -1,7 +1,8 @@
 """What the data did to a result, as notices. For a lazy result, this runs on each chunk."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,13 +12,16 @@ from xr_mvjrqa._base.warn import MissingDataWarning, Notice, ToleranceWarning
 from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._engine.states.screening import COUNTER, FAINT, FILL_VALUE, FILLED, N_FLAGS
 from xr_mvjrqa._engine.thresholds.rule import LOWER, SHARE
-from xr_mvjrqa._labels.findings import Findings, Variables, along
 from xr_mvjrqa._labels.options import Options
 from xr_mvjrqa._labels.problem import Problem
 from xr_mvjrqa._labels.systems import ChannelNames
 
+# A job's outputs, each on the dimensions of the recordings and then on its own `Axis` members.
+Findings = Mapping[str, xr.Variable]
+Check = Callable[[Findings], Iterable[Notice]]
 
-class About(NamedTuple):
+
+class Labels(NamedTuple):
     """What the checks need to know of a problem, without its data."""
 
     systems: list[ChannelNames]
@@ -30,7 +34,9 @@ class About(NamedTuple):
         return cls(names, replace(problem.options, systems=()), problem.time)
 
 
-Check = Callable[[About, Findings], Iterator[Notice]]
+def along(variable: xr.Variable, axis: Hashable) -> list[xr.Variable]:
+    """The variable at each position of an axis."""
+    return [variable.isel({axis: k}) for k in range(variable.sizes[axis])]
 
 
 def _by_rate(values: np.ndarray | None) -> xr.Variable:
@@ -41,8 +47,8 @@ def within_tolerance(options: Options, rate: xr.Variable) -> xr.Variable:
     return abs(rate - _by_rate(options.rates)) <= _by_rate(options.tolerances + 1e-12)
 
 
-def missed_rates(about: About, found: Findings, can_split: bool = True) -> Iterator[Notice]:
-    options, achieved, rate = about.options, found.rate, found.rate.values
+def missed_rates(labels: Labels, found: Findings, can_split: bool = True) -> Iterator[Notice]:
+    options, achieved, rate = labels.options, found["rate"], found["rate"].values
     if options.rates is None:
         return
     missed = ~within_tolerance(options, achieved).values & ~np.isnan(rate)
@@ -51,8 +57,8 @@ def missed_rates(about: About, found: Findings, can_split: bool = True) -> Itera
     worst = np.unravel_index(np.where(missed, abs(rate - options.rates), 0).argmax(), rate.shape)
     at = dict(zip(achieved.dims, worst, strict=True))
     results = missed.any(axis=achieved.get_axis_num(Axis.SYSTEM))
-    system, k = about.systems[at[Axis.SYSTEM]], at[Axis.RATE]
-    name = system.name if achieved.sizes[Axis.SYSTEM] == len(about.systems) else "a cross matrix"
+    system, k = labels.systems[at[Axis.SYSTEM]], at[Axis.RATE]
+    name = system.name if achieved.sizes[Axis.SYSTEM] == len(labels.systems) else "a cross matrix"
     split = 'ties="split" meets the target exactly'
     yield Notice(
         "missed rates",
@@ -69,13 +75,13 @@ def missed_rates(about: About, found: Findings, can_split: bool = True) -> Itera
     )
 
 
-def missing_data(about: About, found: Findings) -> Iterator[Notice]:
-    empty, lost = found.n_pairs.values == 0, found.lost.values
+def missing_data(labels: Labels, found: Findings) -> Iterator[Notice]:
+    empty, lost = found["n_pairs"].values == 0, found["lost"].values
     thinned = (lost > 0.5) & ~empty
     if not (empty | thinned).any():
         return
-    channel = int(np.bincount(found.worst_channel.values[empty | thinned]).argmax())
-    for system in about.systems:
+    channel = int(np.bincount(found["worst_channel"].values[empty | thinned]).argmax())
+    for system in labels.systems:
         if channel < system.n_channels:
             break
         channel -= system.n_channels
@@ -99,19 +105,18 @@ def missing_data(about: About, found: Findings) -> Iterator[Notice]:
     )
 
 
-def _suspected(about: About, found: Findings, field: int) -> Iterator[tuple[str, str, np.ndarray]]:
-    """For each system with a suspect: its name, which channel and how often, and the fields."""
-    for system, of_system in zip(
-        about.systems, along(found.channel_flags, Axis.SYSTEM), strict=True
-    ):
+def _flagged(labels: Labels, found: Findings, field: int) -> Iterator[tuple[str, str, np.ndarray]]:
+    """For each flagged system: its name, which channel and how often, and the fields."""
+    flags = along(found["channel_flags"], Axis.SYSTEM)
+    for system, of_system in zip(labels.systems, flags, strict=True):
         fields = of_system.values.reshape(-1, N_FLAGS)
         if (hits := fields[fields[:, field] >= 0]).size:
             often = f" ({len(hits):,} of {len(fields):,} recordings)" * (len(fields) > 1)
             yield system.name, system.describe(int(hits[0, field])) + often, hits[0]
 
 
-def suspect_channels(about: About, found: Findings) -> Iterator[Notice]:
-    for name, channel, fields in _suspected(about, found, FILLED):
+def flagged_channels(labels: Labels, found: Findings) -> Iterator[Notice]:
+    for name, channel, fields in _flagged(labels, found, FILLED):
         value = f"{fields[FILL_VALUE]:.7g}"
         yield Notice(
             f"fill values of {name}",
@@ -119,14 +124,14 @@ def suspect_channels(about: About, found: Findings) -> Iterator[Notice]:
             "values that mark lost samples, make them NaN with .where().",
             MissingDataWarning,
         )
-    for name, channel, _ in _suspected(about, found, COUNTER):
+    for name, channel, _ in _flagged(labels, found, COUNTER):
         yield Notice(
             f"counter in {name}",
             f"{channel} moves in steady steps, like a counter or a clock, and counts as a channel. "
             "It makes neighbouring times recur, which inflates JRCI. Drop it, or make it a "
             "coordinate with .set_coords().",
         )
-    for name, channel, _ in _suspected(about, found, FAINT):
+    for name, channel, _ in _flagged(labels, found, FAINT):
         yield Notice(
             f"faint channel in {name}",
             f"{channel} varies so little that it may be constant but for rounding, as after "
@@ -135,14 +140,14 @@ def suspect_channels(about: About, found: Findings) -> Iterator[Notice]:
         )
 
 
-def constant_systems(about: About, found: Findings) -> Iterator[Notice]:
+def constant_systems(labels: Labels, found: Findings) -> Iterator[Notice]:
     """Split ties meet the target even then, so nothing else would show it."""
-    if not about.options.split:
+    if not labels.options.split:
         return
-    fields = along(found.thresholds, Axis.FIELD)
-    all_tied = fields[SHARE] <= _by_rate(about.options.rates) * (1 + 1e-9)
+    fields = along(found["thresholds"], Axis.FIELD)
+    all_tied = fields[SHARE] <= _by_rate(labels.options.rates) * (1 + 1e-9)
     constant = (all_tied & (fields[LOWER] < 0)).any([Axis.RATE])
-    for system, of_system in zip(about.systems, along(constant, Axis.SYSTEM), strict=False):
+    for system, of_system in zip(labels.systems, along(constant, Axis.SYSTEM), strict=False):
         same = of_system.values
         if same.any():
             yield Notice(
@@ -153,18 +158,18 @@ def constant_systems(about: About, found: Findings) -> Iterator[Notice]:
             )
 
 
-def unmatched_values(_: About, found: Findings) -> Iterator[Notice]:
+def unmatched_values(found: Findings) -> Iterator[Notice]:
     """Cross recurrence cannot find the matches that were probably meant."""
-    if "no_common_category" not in found.measures:
+    if "no_common_category" not in found:
         return
-    if found.measures["no_common_category"].values.all():
+    if found["no_common_category"].values.all():
         yield Notice(
             "no common category",
             "x and y have no category in common in one of their channels. Categories are compared "
             "by label; if they are meant to match, spell them alike.",
         )
     # Less than this is rounding, as when a system meets itself.
-    if (found.measures["equal_codes_apart"] > found.radius + 1e-9).values.any():
+    if (found["equal_codes_apart"] > found["radius"] + 1e-9).values.any():
         yield Notice(
             "codes normalised apart",
             "x and y hold a few whole numbers, and are each normalised on their own, after which "
@@ -174,11 +179,12 @@ def unmatched_values(_: About, found: Findings) -> Iterator[Notice]:
         )
 
 
-DATA_CHECKS: tuple[Check, ...] = (missing_data, suspect_channels, unmatched_values)
-USUAL_CHECKS: tuple[Check, ...] = (*DATA_CHECKS, constant_systems, missed_rates)
+def data_checks(problem: Problem) -> list[Check]:
+    labels = Labels.of(problem)
+    return [partial(missing_data, labels), partial(flagged_channels, labels), unmatched_values]
 
 
-def diagnose(about: About, checks: Sequence[Check], variables: Variables) -> Iterator[Notice]:
-    found = Findings.of(variables)
-    for check in checks:
-        yield from check(about, found)
+def usual_checks(problem: Problem) -> list[Check]:
+    """Those of the data, and those of the rates that the thresholds gave."""
+    labels = Labels.of(problem)
+    return [*data_checks(problem), partial(constant_systems, labels), partial(missed_rates, labels)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence, Sized
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -13,10 +14,67 @@ from xr_mvjrqa._base.settings import MAX_RATES, MAX_STEPS, check_count
 from xr_mvjrqa._engine.states.states import NORMS
 from xr_mvjrqa._engine.structure.lines import KINDS
 
+_T = TypeVar("_T")
+Each: TypeAlias = _T | tuple[_T, _T]
+Data: TypeAlias = xr.DataArray | xr.Dataset
+Rates: TypeAlias = float | Sequence[float] | np.ndarray | None
+Radius: TypeAlias = float | xr.DataArray
+Channels: TypeAlias = Hashable | Sequence[Hashable] | None
+Normalize: TypeAlias = Literal["zscore", "minmax"] | None
+Metric: TypeAlias = Literal["euclidean", "manhattan", "chebyshev", "hamming"]
+Weights: TypeAlias = xr.DataArray | None
+Ties: TypeAlias = Literal["nearest", "split"]
 WhichLines: TypeAlias = bool | Literal["all"]
 MinLine: TypeAlias = int | Mapping[str, int]
 
 _MIN_LINE = 2
+_NORMALIZE = ("zscore", "minmax", None)
+
+
+# The options that may differ between systems, and what one gets that a dict does not name.
+SYSTEM_OPTIONS = {
+    "radius": None,
+    "embed": 1,
+    "delay": 1,
+    "normalize": "zscore",
+    "metric": "euclidean",
+    "weights": None,
+}
+
+
+class StateArgs(NamedTuple):
+    """The arguments that make states from samples, as given."""
+
+    dim: Hashable
+    channel: Channels
+    embed: Any = 1
+    delay: Any = 1
+    normalize: Any = "zscore"
+    metric: Any = "euclidean"
+    weights: Any = None
+    theiler: int = 1
+
+
+class ThresholdArgs(NamedTuple):
+    """The arguments that say which pairs recur, as given."""
+
+    rr: Rates = None
+    radius: Any = None
+    ties: Ties = "nearest"
+    tolerance: float | None = None
+
+
+class StructureArgs(NamedTuple):
+    """The arguments that ask for lines and rates by lag, as given."""
+
+    lines: WhichLines = False
+    min_line: MinLine = _MIN_LINE
+    histograms: int | None = None
+    diag_theiler: int | None = None
+    profile: int | None = None
+
+
+_NO_STRUCTURE = StructureArgs()
 
 
 class LineOptions(NamedTuple):
@@ -37,10 +95,10 @@ def _min_line(given: Any) -> tuple[int, ...]:
     return tuple(whole_number(f"min_line[{kind!r}]", given.get(kind, _MIN_LINE)) for kind in KINDS)
 
 
-def parse_lines(arguments: Mapping[str, Any], theiler: int) -> LineOptions | None:
+def _lines(given: StructureArgs, theiler: int) -> LineOptions | None:
     """None if no lines are wanted. Histograms bring the line measures with them."""
-    lines, min_line = arguments.get("lines", False), _min_line(arguments.get("min_line", _MIN_LINE))
-    histograms, window = arguments.get("histograms"), arguments.get("diag_theiler")
+    lines, min_line = given.lines, _min_line(given.min_line)
+    histograms, window = given.histograms, given.diag_theiler
     if isinstance(lines, str) and lines != "all":
         raise TypeError(f'lines must be True, False or "all", not {brief(lines)}.')
     longest = 0 if histograms is None else whole_number("histograms", histograms)
@@ -56,28 +114,6 @@ def parse_lines(arguments: Mapping[str, Any], theiler: int) -> LineOptions | Non
             "out. It is a wider window for diagonal lines, as in theiler=0, diag_theiler=1."
         )
     return LineOptions(min_line, window, isinstance(lines, str), longest)
-
-
-_T = TypeVar("_T")
-Each: TypeAlias = _T | tuple[_T, _T]
-Data: TypeAlias = xr.DataArray | xr.Dataset
-Rates: TypeAlias = float | Sequence[float] | np.ndarray | None
-Radius: TypeAlias = float | xr.DataArray
-Channels: TypeAlias = Hashable | Sequence[Hashable] | None
-Normalize: TypeAlias = Literal["zscore", "minmax"] | None
-Metric: TypeAlias = Literal["euclidean", "manhattan", "chebyshev", "hamming"]
-Weights: TypeAlias = xr.DataArray | None
-Ties: TypeAlias = Literal["nearest", "split"]
-
-# The options that may differ between systems, and what one gets that a dict does not name.
-SYSTEM_OPTIONS = {
-    "radius": None,
-    "embed": 1,
-    "delay": 1,
-    "normalize": "zscore",
-    "metric": "euclidean",
-    "weights": None,
-}
 
 
 @dataclass(frozen=True)
@@ -222,47 +258,44 @@ def _each_channel(
 
 
 def parse_options(
-    arguments: Mapping[str, Any],
+    states: StateArgs,
+    thresholds: ThresholdArgs,
+    structure: StructureArgs = _NO_STRUCTURE,
+    *,
     systems: Sequence[Hashable] = ("x", "y"),
-    directed: bool = False,
+    default_rr: Rates = 0.02,
     by_name: bool = False,
+    adjusted: bool = False,
 ) -> Options:
-    """Check a public call's arguments; an option that the call lacks is off."""
-    rr, radius, tolerance = arguments["rr"], arguments["radius"], arguments.get("tolerance")
+    """Check a public call's arguments. If ``by_name``, dicts give systems values of their own."""
+    rr, radius, ties, tolerance = thresholds
     if rr is not None and radius is not None:
         raise ValueError("Give either rr (a fixed rate) or radius (a fixed radius), not both.")
-    default_rr = 0.05 if directed else 0.02
-    values = [_each(name, arguments[name], systems, by_name) for name in SYSTEM_OPTIONS]
-    values.append(_each_channel(arguments["channel"], arguments["dim"], len(systems), by_name))
-    theiler, profile = whole_number("theiler", arguments["theiler"], 0), arguments.get("profile")
+    rr, each = default_rr if rr is None else rr, partial(_each, systems=systems, by_name=by_name)
+    by_system = zip(
+        _each_channel(states.channel, states.dim, len(systems), by_name),
+        [None if radius is None else _radius(own) for own in each("radius", radius)],
+        [whole_number("embed", own) for own in each("embed", states.embed)],
+        [whole_number("delay", own) for own in each("delay", states.delay)],
+        [one_of("normalize", own, _NORMALIZE) for own in each("normalize", states.normalize)],
+        [one_of("metric", own, tuple(NORMS)) for own in each("metric", states.metric)],
+        [_weights(own) for own in each("weights", states.weights)],
+        strict=True,
+    )
+    theiler, profile = whole_number("theiler", states.theiler, 0), structure.profile
     options = Options(
-        rates=_rates(default_rr if rr is None else rr, arguments["dim"])
-        if radius is None
-        else None,
-        sweeps_rates=np.ndim(rr) == 1,
-        dim=arguments["dim"],
-        systems=tuple(
-            SystemOptions(
-                channel,
-                None if radius is None else _radius(own_radius),
-                whole_number("embed", embed),
-                whole_number("delay", delay),
-                one_of("normalize", normalize, ("zscore", "minmax", None)),
-                one_of("metric", metric, tuple(NORMS)),
-                _weights(weights),
-            )
-            for own_radius, embed, delay, normalize, metric, weights, channel in zip(
-                *values, strict=True
-            )
-        ),
-        shares_weights=isinstance(arguments["weights"], xr.DataArray),
+        rates=_rates(rr, states.dim) if radius is None else None,
+        sweeps_rates=radius is None and np.asarray(rr).ndim == 1,
+        dim=states.dim,
+        systems=tuple(SystemOptions(*own) for own in by_system),
+        shares_weights=isinstance(states.weights, xr.DataArray),
         theiler=theiler,
-        ties=one_of("ties", arguments["ties"], ("nearest", "split")),
+        ties=one_of("ties", ties, ("nearest", "split")),
         tolerance=None if tolerance is None else real_number("tolerance", tolerance),
-        lines=parse_lines(arguments, theiler),
+        lines=_lines(structure, theiler),
         profile=None if profile is None else whole_number("profile", profile, 0),
-        min_line=arguments.get("min_line", 2),
-        adjusted=flag("adjusted", arguments.get("adjusted", False)),
+        min_line=structure.min_line,
+        adjusted=flag("adjusted", adjusted),
     )
     if options.tolerance is not None and options.tolerance > 1:
         raise ValueError(

@@ -1,6 +1,8 @@
 """Labelled input, checked and taken apart into what the engine needs."""
 
+import copy
 from collections.abc import Collection, Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from xr_mvjrqa._engine.thresholds.rule import Target
 from xr_mvjrqa._labels.broadcast import broadcast_coords, broadcast_sizes, check_other_labels
 from xr_mvjrqa._labels.events import warn_of_unlike_events
 from xr_mvjrqa._labels.options import Data, Options
+from xr_mvjrqa._labels.sweep import NO_SWEEP, SweepArgs
 from xr_mvjrqa._labels.systems import System, check_inputs, check_text, read_system
 from xr_mvjrqa._labels.variables import COMMON
 from xr_mvjrqa._labels.weights import read_weights
@@ -32,10 +35,10 @@ def _without_labels(data: Data, channel: set[Hashable], options: Options) -> Dat
 
 
 class Problem:
-    """Systems on one time axis, broadcast against each other.
+    """Systems on one time axis, broadcast against each other and swept over lags and windows.
 
     ``needed`` are the names that the result will use. ``steps_matter_for`` names the analysis if
-    it counts in time steps.
+    it counts in time steps. The systems in ``lagged`` are those that a lag moves.
     """
 
     def __init__(
@@ -43,6 +46,7 @@ class Problem:
         inputs: Mapping[str, Data],
         options: Options,
         needed: Collection[Hashable],
+        sweep: SweepArgs = NO_SWEEP,
         steps_matter_for: str | None = None,
     ) -> None:
         dim, self.options = options.dim, options
@@ -56,14 +60,36 @@ class Problem:
             system.name: _without_labels(system.data, set(own.channel), options)
             for system, own in zip(self.systems, options.systems, strict=True)
         }
-        self._read_broadcast_dims(labelled, {*needed, *COMMON})
+        self._read_broadcast_dims(labelled, {*needed, *COMMON, *sweep.names(dim)})
         check_other_labels(labelled, (*self.sizes, *unstamped))
         warn_of_unlike_events(inputs)
         self._weights = read_weights(self.systems, options)
+        steps_matter_for = steps_matter_for or sweep.purpose
         if steps_matter_for or options.lines or options.profile is not None:
             self._warn_of_steps(steps_matter_for or ("line measures" if options.lines else "lags"))
         elif options.theiler > 1 or any(system.embed > 1 for system in options.systems):
             self._warn_of_steps("embedding and the Theiler window")
+        self.sweep = sweep.parse(dim, self.n_steps, self.check_length)
+        self.lagged = range(1, len(self.systems))
+
+    @property
+    def n_analysed(self) -> int:
+        """The steps of a window, or else of the whole time axis."""
+        return self.sweep.windows.size if self.sweep.windows else self.n_steps
+
+    @property
+    def swept_sizes(self) -> dict[str, int]:
+        """The dimensions of the recordings, by their names in the result, and then the sweep's."""
+        sizes = dict(zip(self.dims, self.sizes.values(), strict=True))
+        return sizes | self.sweep.sizes(self.options.dim)
+
+    def with_lagged_copies(self) -> "Problem":
+        """Every system as it is, and then every system once more for the lags to move."""
+        both = copy.copy(self)
+        both.systems, both._weights = 2 * self.systems, 2 * self._weights
+        both.options = replace(self.options, systems=2 * self.options.systems)
+        both.lagged = range(len(self.systems), len(both.systems))
+        return both
 
     def _read_systems(self, inputs: Mapping[str, Data]) -> list[System]:
         systems = []
@@ -127,11 +153,12 @@ class Problem:
                 f"at least {needed}. Use smaller values, or more samples."
             )
 
-    def plan(self, n_steps: int | None = None) -> Plan:
-        """The engine's plan, for the whole time axis or for windows of ``n_steps``."""
+    def plan(self) -> Plan:
+        return self._plan(self.n_analysed)
+
+    def _plan(self, n_steps: int) -> Plan:
         options, specs = self.options, []
         self.check_length(self.n_steps, f"The dimension {options.dim!r}")
-        n_steps = n_steps or self.n_steps
         for system, own in zip(self.systems, options.systems, strict=True):
             width = system.n_channels
             check_bytes(
@@ -182,4 +209,10 @@ class Problem:
         return operands
 
     def all_operands(self) -> dict[Hashable, Any]:
-        return {key: a for k in range(len(self.systems)) for key, a in self.operands(k).items()}
+        """Those of all systems and of the sweep, with the axes of `swept_sizes` in front."""
+        operands = {k: a for n in range(len(self.systems)) for k, a in self.operands(n).items()}
+        if not (swept := self.sweep.operands(self.lagged)):
+            return operands
+        own, new = (slice(None),) * len(self.sizes), (None,) * swept["origin"].ndim
+        operands = {name: array[(*own, *new, ...)] for name, array in operands.items()}
+        return operands | {name: array[(None,) * len(own)] for name, array in swept.items()}

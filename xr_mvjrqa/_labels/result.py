@@ -1,7 +1,7 @@
 """Puts labels, descriptions and the record of the options on the engine's arrays."""
 
 import hashlib
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,10 @@ import xarray as xr
 
 from xr_mvjrqa._base.version import FORMAT, __version__
 from xr_mvjrqa._engine.outputs import Axis
+from xr_mvjrqa._labels.links import ENDS, end_labels
 from xr_mvjrqa._labels.options import SYSTEM_OPTIONS
 from xr_mvjrqa._labels.problem import Problem
+from xr_mvjrqa._labels.sweep import window_names
 from xr_mvjrqa._labels.variables import attributes
 from xr_mvjrqa._netcdf.conversion import safe_attrs, safe_coords, safe_name, time_attributes
 
@@ -39,22 +41,43 @@ def global_attrs(analysis: str, options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class Result:
-    """Collects variables whose first axes are the problem's broadcast dimensions.
+    """Collects variables whose first axes are the problem's broadcast and swept dimensions."""
 
-    ``swept`` is one more dimension, after those, for lags or windows.
-    """
-
-    def __init__(self, problem: Problem, swept: Hashable | None = None) -> None:
-        self.problem, options = problem, problem.options
-        self.dims = [*problem.dims, *([] if swept is None else [safe_name(swept)])]
+    def __init__(self, problem: Problem) -> None:
+        self.problem, options, sweep = problem, problem.options, problem.sweep
+        self.dims = list(problem.swept_sizes)
         self.variables: dict[str, xr.Variable] = {}
         self.coords = dict(problem.coords)
+        self._axes: dict[Any, str] = dict(_DIMENSIONS)
         if options.rates is not None:
             labels = options.rate_labels
             self.add_coord("rr", labels if options.sweeps_rates else labels[0])
+        if sweep.lags is not None:
+            self.add_coord("lag", sweep.lags)
+        if sweep.windows and sweep.starts is not None:
+            size, names = sweep.windows.size, window_names(options.dim)
+            for name, offset in zip(names, (size // 2, 0, size - 1), strict=True):
+                self.add_times(name, names[0], offset + sweep.starts)
+
+    def free_name(self, name: str) -> str:
+        """The name, with an underscore after it if the input uses it.
+
+        The names that a `Problem` is told of are never in use. Those that a call gained after its
+        first release yield to the input's, so that older programs keep working.
+        """
+        while name in self.problem.coords or name in self.problem.dims:
+            name += "_"
+        return name
 
     def add_coord(self, name: str, labels: Any) -> None:
-        self.coords[name] = xr.Variable((name,) * np.ndim(labels), labels, attributes(name))
+        own = self.free_name(name)
+        self.coords[own] = xr.Variable((own,) * np.ndim(labels), labels, attributes(name))
+
+    def add_ends(self, names: Sequence[Any]) -> None:
+        """Label the sources and targets of links."""
+        for axis, end in zip((Axis.SOURCE, Axis.TARGET), ENDS, strict=True):
+            dim = self._axes[axis] = self.free_name(end)
+            self.coords |= safe_coords({dim: end_labels(names, dim, end)})
 
     def add_times(self, name: str, dim: str, positions: np.ndarray, system: int = 0) -> None:
         """Add a coordinate with the time stamps, or else the numbers, of some samples."""
@@ -72,12 +95,19 @@ class Result:
         """
         if Axis.RATE in values.dims and not self.problem.options.sweeps_rates:
             values = values.isel({Axis.RATE: 0})
-        dims: Mapping[Any, str] = _DIMENSIONS | {axis: dim for dim, axis in axes.items()}
+        dims = self._axes | {axis: dim for dim, axis in axes.items()}
         names = [dims.get(d, d) for d in values.dims]
         own = [d for d in _LEADING if d not in self.problem.sizes or d == "rr"]
         ordered = [d for d in dict.fromkeys([*own, *self.dims, *names]) if d in names]
         data = values.data.transpose([names.index(d) for d in ordered])
-        self.variables[name] = xr.Variable(ordered, data, attributes(name))
+        self.variables[self.free_name(name)] = xr.Variable(ordered, data, attributes(name))
+
+    def add_counts(self, found: Mapping[str, xr.Variable]) -> None:
+        """The valid times and pairs. They do not vary along a dimension that only a radius has."""
+        problem = self.problem
+        radius_only = {safe_name(dim): 0 for dim in problem.sizes if dim not in problem.data_dims}
+        for name in filter(found.__contains__, ("n_states", "n_states_y", "n_pairs")):
+            self.add(name, found[name].isel(radius_only))
 
     def attrs(self, analysis: str, **more: Any) -> dict[str, Any]:
         options = self.problem.options
@@ -109,7 +139,7 @@ class Result:
         }
         if variables:
             recorded["input_variables"] = variables
-        return global_attrs(analysis, recorded | more)
+        return global_attrs(analysis, recorded | more | self.problem.sweep.attrs)
 
     def dataset(self, analysis: str, **more: Any) -> xr.Dataset:
         return xr.Dataset(self.variables, self.coords, self.attrs(analysis, **more))

@@ -49,6 +49,7 @@ LONG_NAMES = {
     "recurrence_density": "share of pairs that recur",
     "jrci_null": "JRCI of the surrogates",
     "z_score": "standard score of JRCI among the surrogates",
+    "surrogate": "number of the surrogate",
     "p_value": "surrogate p-value",
     "q_value": "Benjamini-Hochberg adjusted p-value",
     "p_corrected": "p-value corrected for a family of tests",

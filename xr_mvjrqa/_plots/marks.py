@@ -172,7 +172,7 @@ ROW = 0.025  # of the panel's height
 
 
 def draw_bars(ax: Axes, x: np.ndarray, rows: np.ndarray, colours: list[Any], joined: bool) -> None:
-    """Draw along the foot of the panel, from the first to the last point of each stretch."""
+    """Draw along the foot of the panel, from the first to the last point of each run."""
     from matplotlib.lines import Line2D
 
     for row, (passed, colour) in enumerate(zip(rows, colours, strict=True)):

@@ -7,18 +7,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from xr_mvjrqa._labels.links import ENDS, mirror_images
 from xr_mvjrqa._plots import canvas
 from xr_mvjrqa._plots.canvas import DISTINCT
 from xr_mvjrqa._plots.marks import holds_averaged_tests
-from xr_mvjrqa._results.family import warn_of_old_shift_test
+from xr_mvjrqa._results.family import statistic_of, warn_of_old_shift_test
 from xr_mvjrqa._results.summary import as_dataset
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MAX_BINS = 40
+_MAX_BINS = 40
 # With more steps than this, a bar holds so many that one more or less does not show.
-MAX_STEPS = 10 * MAX_BINS
+_MAX_STEPS = 10 * _MAX_BINS
 
 
 def null(
@@ -26,9 +27,9 @@ def null(
 ) -> Axes | np.ndarray:
     """Draw the surrogates of a test as a histogram, with the observed value.
 
-    That is the score for ``dependence`` and ``pool``, the size of t for ``contrast``, and JRCI
-    for ``significance``, where ``method="trials"`` takes its mean over the trials. Each test gets
-    a panel.
+    That is the score, except for ``contrast``, where it is the size of t, and ``significance``,
+    where it is JRCI, or its mean with ``method="trials"``. Each test gets a panel, and a symmetric
+    link gets one.
 
     Parameters
     ----------
@@ -49,15 +50,18 @@ def null(
     """
     canvas.require_matplotlib()
     result = as_dataset(result)
-    scored = any(name in result for name in ("score", "score_null", "correlation"))
+    scored = statistic_of(result) == "score" or "jrci_null" not in result
     name, label = ("score", "score") if scored else ("jrci", "JRCI")
     label = "|t|" if "difference" in result else label
     needed = [name, f"{name}_null", "p_value", *([] if scored else ["z_score"])]
-    source = "dependence() or significance() with surrogates, pool() or contrast(), not summarised"
+    source = "a test such as dependence() or significance(), pool() or contrast(), not summarised"
     canvas.require(result, needed, "null", source)
     warn_of_old_shift_test(result)
+    result = result[needed]
+    if set(ENDS) <= set(result["p_value"].dims):
+        result = _by_link(result.compute())
     parts = canvas.split(result, result["p_value"].dims, canvas.BY_PLACE)
-    result = result[needed].compute()
+    result = result.compute()
     if holds_averaged_tests(result):
         raise ValueError(
             "These p-values were averaged, or surrogates were left out, so they are no longer a "
@@ -81,6 +85,24 @@ def null(
         panel.set_ylabel("surrogates")
         canvas.open_frame(panel)
     return canvas.drawn_on(axes)
+
+
+def _by_link(result: xr.Dataset) -> xr.Dataset:
+    """The links along one dimension, without the diagonal, and with symmetric ones once."""
+    scores = result["score"].transpose(*ENDS, ...)
+    mirrors = mirror_images(result, {end: result.sizes[end] for end in ENDS})
+    values = scores.values.reshape(scores.shape[0] * scores.shape[1], -1)
+    shown = ~np.isnan(values).all(axis=1)
+    repeats = np.zeros_like(shown)
+    if mirrors is not None:
+        repeats = shown & ((values == values[mirrors]) | np.isnan(values)).all(axis=1)
+        shown &= ~(repeats & (mirrors < np.arange(shown.size)))
+    if not shown.any():
+        return result
+    positions = np.nonzero(shown.reshape(scores.shape[:2]))
+    links = result.isel({e: xr.Variable("link", at) for e, at in zip(ENDS, positions, strict=True)})
+    ends = zip(*(canvas.value_labels(links[end]) for end in ENDS), repeats[shown], strict=True)
+    return links.assign_coords(link=[f"{a} {'–' if same else '→'} {b}" for a, b, same in ends])
 
 
 def _tested_mean(result: xr.Dataset, trial: str) -> xr.DataArray:
@@ -107,7 +129,7 @@ def _edges(surrogates: np.ndarray, observed: float) -> np.ndarray:
     least = 0.01 * (max(abs(observed - low), 1e-6 * abs(high)) or 1)
     if high - low <= least:
         return np.array([low, max(high, low + least)])
-    bins = int(min(2 * np.sqrt(surrogates.size), 2 * (high - low) / least, MAX_BINS))
+    bins = int(min(2 * np.sqrt(surrogates.size), 2 * (high - low) / least, _MAX_BINS))
     steps = _steps((np.unique(surrogates) - low) / (high - low))
     if steps is None:
         return np.linspace(low, high, bins + 1)
@@ -118,7 +140,7 @@ def _edges(surrogates: np.ndarray, observed: float) -> np.ndarray:
 
 def _steps(values: np.ndarray) -> int | None:
     """The number of equal steps on which values from 0 to 1 lie, as ratios of small counts do."""
-    for steps in range(1, MAX_STEPS + 1):
+    for steps in range(1, _MAX_STEPS + 1):
         nearest = np.round(values * steps)
         error = abs(values * steps - nearest).max()
         # Trials with gaps or ties differ slightly in pairs and rates, which blurs the steps.

@@ -13,11 +13,16 @@ from xr_mvjrqa._base.checks import Seed, brief, generator, suggestion, whole_num
 from xr_mvjrqa._base.settings import check_bytes
 from xr_mvjrqa._base.version import __version__
 from xr_mvjrqa._base.warn import Notice, warn
-from xr_mvjrqa._engine.outputs import Arrays
-from xr_mvjrqa._labels.draws import null, observed
+from xr_mvjrqa._labels.diagnosis import Findings
 from xr_mvjrqa._labels.variables import T_STATISTIC
-from xr_mvjrqa._results.deriving import derived, described, refuse_empty, run_over
-from xr_mvjrqa._results.family import SURROGATE
+from xr_mvjrqa._results.deriving import (
+    SURROGATE,
+    derived,
+    described,
+    refuse_empty,
+    run_over,
+    split_draws,
+)
 from xr_mvjrqa._results.permuted_t import Independent, Paired, PermutedT
 from xr_mvjrqa._results.summary import as_dataset
 
@@ -185,13 +190,13 @@ def contrast(
 
     of = f"{measure}: {levels[1]} less {levels[0]}"
     units = values.attrs.get("units", "1")
-    surrogates = xr.Variable((*dims, SURROGATE), null(found["draws"]).data)
+    score, surrogates = split_draws(found["draws"])
     counted = "observations" if groups else "pairs"
     variables: dict[Hashable, xr.Variable] = {
         "difference": described("difference", found["difference"], long_name=of, units=units),
         "low": described("low", found["low"], units=units),
         "high": described("high", found["high"], units=units),
-        "score": described("score", observed(found["draws"]), long_name=T_STATISTIC),
+        "score": described("score", score, long_name=T_STATISTIC),
         "score_null": described("score_null", surrogates, long_name="absolute t when permuted"),
         "p_value": described("p_value", found["p_value"], long_name="two-sided p-value"),
         "n_used": described("n_used", found["n_used"], long_name=f"number of {counted} compared"),
@@ -239,8 +244,8 @@ def _values(result: xr.Dataset, measure: Hashable, over: Hashable) -> xr.Variabl
     return values
 
 
-def _check(over: Hashable, arrays: Arrays) -> Iterator[Notice]:
-    smallest = arrays["smallest_p"]
+def _check(over: Hashable, found: Findings) -> Iterator[Notice]:
+    smallest = found["smallest_p"].values
     if (short := smallest[smallest > 0.05]).size:
         among = f" in {short.size:,} of {smallest.size:,} tests" if smallest.size > 1 else ""
         yield Notice(
@@ -249,7 +254,7 @@ def _check(over: Hashable, arrays: Arrays) -> Iterator[Notice]:
             f"{short.min():.3g}. It takes at least 6 pairs, or groups of 4 and 4 or of 3 and 5, "
             f"along {over!r}, and n_permutations of 19 or more.",
         )
-    if (lost := np.isnan(arrays["p_value"]) & (arrays["n_used"] > 0)).any():
+    if (lost := np.isnan(found["p_value"].values) & (found["n_used"].values > 0)).any():
         yield Notice(
             "too few observations",
             f"The contrast is NaN in {lost.sum():,} of {lost.size:,} tests, where a condition has "

@@ -1,7 +1,8 @@
 """Corrected p-values for a family of tests."""
 
 import math
-from collections.abc import Hashable, Iterable, Iterator
+from abc import abstractmethod
+from collections.abc import Hashable, Iterable
 from typing import Literal
 
 import numpy as np
@@ -9,14 +10,16 @@ import xarray as xr
 
 from xr_mvjrqa._base.checks import one_of
 from xr_mvjrqa._base.version import __version__
-from xr_mvjrqa._base.warn import Notice
 from xr_mvjrqa._engine.outputs import Arrays, Output, Outputs
-from xr_mvjrqa._labels.draws import ROUNDING
+from xr_mvjrqa._engine.surrogates.scores import benjamini_hochberg, less_rounding
+from xr_mvjrqa._labels.diagnosis import Findings
+from xr_mvjrqa._labels.links import ENDS
 from xr_mvjrqa._netcdf.conversion import safe_attrs
 from xr_mvjrqa._results.deriving import described, recorded, run_over
 from xr_mvjrqa._results.family import (
     Families,
     FamilyJob,
+    Tests,
     check_families,
     check_reach,
     find_tests,
@@ -37,7 +40,7 @@ def correct(
     over: Hashable | Iterable[Hashable] | None = None,
     method: Literal["max", "fdr"] = "max",
 ) -> xr.Dataset:
-    """Add ``p_corrected`` for a family of tests: a map, electrodes, lags, windows or rates.
+    """Add ``p_corrected`` for a family of tests: a map, electrodes, links, lags or windows.
 
     The tests are thinned to the same number of surrogates, and each is standardised among its own.
     Surrogate k should be the same shift or pairing in all of them, so make them in one call, or
@@ -46,8 +49,8 @@ def correct(
     Parameters
     ----------
     result : xarray.Dataset
-        The result of ``dependence``, ``significance``, ``pool`` or ``contrast``; on the accessor,
-        the object itself. It may be computed, lazy or reloaded.
+        The result of any test, or of ``pool`` or ``contrast``; on the accessor, the object itself.
+        It may be computed, lazy or reloaded. A symmetric link counts once in a family.
     over : str or sequence of str, optional
         The dimensions of a family. Each element of the others is corrected on its own. By
         default, the family is all of ``p_value``.
@@ -77,26 +80,33 @@ def correct(
     method = one_of("method", method, tuple(_LONG_NAMES))
     tests = find_tests(result, over, "correct")
     warn_of_old_shift_test(result)
-    kind, inspect = (_Maximum, _check_maximum) if method == "max" else (_Fdr, check_families)
-    found = run_over(kind(tests.family, tests.n_surrogates), tests.others, tests.operands, inspect)
+    job = (_Maximum if method == "max" else _Fdr)(tests.family, tests.n_surrogates, tests.mirrors)
+    checks = [check_families, *[check_reach] * (method == "max")]
+    found = run_over(job, tests.others, tests.operands, *checks)
     p_corrected = found["p_corrected"].transpose(*result["p_value"].dims)
     record = {
         "correct_version": __version__,
         "correct_method": method,
         "correct_over": recorded(list(tests.family)),
-        "correct_size": math.prod(tests.family.values()),
+        "correct_size": _count_tests(result, tests, found),
     }
     variable = described("p_corrected", p_corrected, long_name=_LONG_NAMES[method])
     return result.assign(p_corrected=variable).assign_attrs(safe_attrs(record))
 
 
-def _check_maximum(arrays: Arrays) -> Iterator[Notice]:
-    yield from check_families(arrays)
-    yield from check_reach(arrays)
-
-
-def _less_rounding(scores: np.ndarray) -> np.ndarray:
-    return scores - ROUNDING * abs(scores).clip(1)
+def _count_tests(result: xr.Dataset, tests: Tests, found: Findings) -> int:
+    """The size of a family, in which a symmetric link counts once."""
+    size = math.prod(tests.family.values())
+    if tests.mirrors is None:
+        return size
+    if found["n_tests"].chunks is None:
+        return int(found["n_tests"].max())
+    # A lazy result has only its labels to go by.
+    sources, targets = (result[end].variable.to_base_variable() for end in ENDS)
+    counted = (sources != targets).set_dims(tests.family).values.ravel()
+    if result.attrs.get("analysis") == "network" and not result.attrs.get("directed"):
+        counted = counted & (tests.mirrors >= np.arange(size))
+    return int(counted.sum())
 
 
 def _reaching(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -113,36 +123,36 @@ class _Correction(FamilyJob):
     def own_outputs(self) -> Outputs:
         return {"p_corrected": Output(self.family)}
 
+    @abstractmethod
+    def corrected(self, families: Families) -> np.ndarray:
+        """On (family, test); NaN for the tests that are not used."""
+
+    def combine(self, families: Families) -> Arrays:
+        return {"p_corrected": np.take_along_axis(self.corrected(families), families.first, 1)}
+
 
 class _Maximum(_Correction):
-    def combine(self, families: Families) -> Arrays:
+    def corrected(self, families: Families) -> np.ndarray:
         observed = np.empty(families.used.shape)
         maxima = np.full((len(observed), *self.draws.shape), np.nan)
         for tests, scores in families.scores(_FLAT):
             observed[:, tests] = scores[..., 0]
             maxima = np.fmax(maxima, np.fmax.reduce(scores, axis=1))
-        shares = _reaching(maxima, _less_rounding(observed)) / (1 + families.kept[:, None])
-        return {"p_corrected": np.where(families.used, shares, np.nan)}
+        shares = _reaching(maxima, less_rounding(observed)) / (1 + families.kept[:, None])
+        return np.where(families.used, shares, np.nan)
 
 
 class _Fdr(_Correction):
-    def combine(self, families: Families) -> Arrays:
-        # Importing scipy.stats takes most of a second.
-        from scipy.stats import false_discovery_control
-
+    def corrected(self, families: Families) -> np.ndarray:
         observed = np.empty(families.used.shape)
         for tests, scores in families.scores(_FLAT):
             observed[:, tests] = scores[..., 0]
         # Rising levels are found several times faster.
         order = np.argsort(observed)
-        levels = _less_rounding(np.take_along_axis(observed, order, 1))
+        levels = less_rounding(np.take_along_axis(observed, order, 1))
         reaching = sum(_reaching(scores, levels) for _, scores in families.scores(_FLAT))
         counts = np.empty(observed.shape)
         np.put_along_axis(counts, order, reaching, 1)
 
-        adjusted = np.full(observed.shape, np.nan)
-        for k, used in enumerate(families.used):
-            if used.any():
-                shares = counts[k, used] / (used.sum() * (1 + families.kept[k]))
-                adjusted[k, used] = false_discovery_control(shares)
-        return {"p_corrected": adjusted}
+        shares = counts / (families.n_tests.clip(1) * (1 + families.kept))[:, None]
+        return benjamini_hochberg(np.where(families.used, shares, np.nan))

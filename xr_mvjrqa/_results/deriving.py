@@ -1,40 +1,34 @@
 """What the calls that turn one result into another share: running a job, and the labels."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from functools import partial
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
-from dask import is_dask_collection
 
 from xr_mvjrqa._base.version import FORMAT, __version__
-from xr_mvjrqa._base.warn import Notice
 from xr_mvjrqa._engine.jobs.analysis import Job
-from xr_mvjrqa._engine.outputs import Arrays
-from xr_mvjrqa._labels.findings import named
+from xr_mvjrqa._inference.solve import run_job
+from xr_mvjrqa._labels.diagnosis import Check, Findings
 from xr_mvjrqa._labels.variables import attributes
 from xr_mvjrqa._netcdf.conversion import safe_attrs, safe_coords, safe_name
-from xr_mvjrqa._schedule.run import check_outputs, run
 
 # Values in the largest work array.
 SLAB = 2**19
-
-Inspect = Callable[[Arrays], Iterable[Notice]]
-
-
-def _listed(inspect: Inspect, arrays: Arrays) -> list[Notice]:
-    return list(inspect(arrays))
+SURROGATE = "surrogate"
 
 
 def run_over(
-    job: Job, dims: Sequence[Hashable], operands: Mapping[str, xr.Variable], inspect: Inspect
-) -> dict[str, xr.Variable]:
+    job: Job, dims: Sequence[Hashable], operands: Mapping[str, xr.Variable], *checks: Check
+) -> Findings:
     """The job's outputs for each element of ``dims``, with which every operand begins."""
-    shape = next(iter(operands.values())).shape[: len(dims)]
-    arrays: dict[Hashable, Any] = {name: variable.data for name, variable in operands.items()}
-    lazy = any(map(is_dask_collection, arrays.values()))
-    check_outputs(job, shape, lazy)
-    return named(job.outputs, run(job, shape, arrays, lazy, None, partial(_listed, inspect)), dims)
+    sizes = dict(zip(dims, next(iter(operands.values())).shape, strict=False))
+    return run_job(job, sizes, {name: values.data for name, values in operands.items()}, checks)
+
+
+def split_draws(draws: xr.Variable) -> tuple[xr.Variable, xr.Variable]:
+    """The observed values, and their surrogates along the dimension of that name."""
+    null = xr.Variable((*draws.dims[:-1], SURROGATE), draws.data[..., 1:])
+    return draws[..., 0], null
 
 
 def refuse_empty(values: xr.Variable) -> None:

@@ -1,4 +1,7 @@
-"""Finds the tests in a result, and puts a family of them on one footing."""
+"""Finds the tests in a result, and gives a family of them as many surrogates and one scale.
+
+A map's surrogates can fill much of the memory, so they are only ever copied a slab at a time.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -15,10 +18,14 @@ from xr_mvjrqa._base.warn import Notice, warn
 from xr_mvjrqa._engine.outputs import Arrays, Axis, Output, Outputs
 from xr_mvjrqa._engine.ratios import ratio
 from xr_mvjrqa._engine.runner import Runner
-from xr_mvjrqa._labels.draws import p_value, standardised, z_score
-from xr_mvjrqa._results.deriving import SLAB, refuse_empty
+from xr_mvjrqa._engine.surrogates.scores import FEWEST_SURROGATES, p_value, standardised, z_score
+from xr_mvjrqa._labels.diagnosis import Findings
+from xr_mvjrqa._labels.links import mirror_images
+from xr_mvjrqa._results.deriving import SLAB, SURROGATE, refuse_empty
 from xr_mvjrqa._results.summary import dimension_names
 
+# Thinning to fewer than this is worth a word, if it costs most of the surrogates.
+_AMPLE = 99
 _HAD_OLD_TEST = ("significance", "direction", "network")
 
 
@@ -42,15 +49,13 @@ def warn_of_old_shift_test(result: xr.Dataset) -> None:
         )
 
 
-SURROGATE = "surrogate"
-
-
 class Tests(NamedTuple):
     """Tests along ``others`` and then ``family``; ``null`` has its surrogates last."""
 
     others: list[Hashable]
     family: dict[Hashable, int]
     operands: dict[str, xr.Variable]
+    mirrors: np.ndarray | None  # of a family with links, as `mirror_images` gives them
 
     @property
     def n_surrogates(self) -> int:
@@ -88,13 +93,12 @@ def find_tests(result: xr.Dataset, over: Hashable | Iterable[Hashable] | None, c
         operands["n_states"] = result["n_states"].variable
     operands = {k: v.set_dims(sizes) for k, v in {"observed": observed, **operands}.items()}
     operands["null"] = null.set_dims(sizes | {SURROGATE: null.sizes[SURROGATE]})
-    return Tests(others, {dim: sizes[dim] for dim in family}, operands)
+    shape = {dim: sizes[dim] for dim in family}
+    return Tests(others, shape, operands, mirror_images(result, shape))
 
 
-def as_draws(observed: np.ndarray, null: np.ndarray) -> xr.Variable:
-    """Observed values on (family, test), in front of their surrogates."""
-    values = np.concatenate([observed[..., None], null], axis=-1, dtype=np.float64)
-    return xr.Variable(("family", "test", Axis.DRAW), values)
+def _as_draws(observed: np.ndarray, null: np.ndarray) -> np.ndarray:
+    return np.concatenate([observed[..., None], null], axis=-1, dtype=np.float64)
 
 
 def _by_trials(result: xr.Dataset) -> bool:
@@ -106,23 +110,35 @@ def _warn_of_selected_trials(result: xr.Dataset, statistic: str) -> None:
     if statistic == "score" and left is not None and left < tested:
         warn(
             f"This result holds {left} of its {tested} trials, but its p-values are still those of "
-            "them all. To test some trials, select them in the data, and run dependence() again."
+            "them all. To test some trials, select them in the data, and run the test again."
         )
 
 
-def _statistic(result: xr.Dataset, call: str) -> str:
-    for name in ("score", "jrci"):
-        if all(needed in result for needed in (name, f"{name}_null", "p_value")):
+def statistic_of(result: xr.Dataset) -> str | None:
+    """The variable that was tested, if its surrogates and p-value are there too.
+
+    That is the score, except that ``significance`` has JRCI itself, in its older archives alone.
+    """
+    for name in ("jrci", "score"):
+        if all(needed in result.data_vars for needed in (name, f"{name}_null", "p_value")):
             return name
+    return None
+
+
+def _statistic(result: xr.Dataset, call: str) -> str:
+    if name := statistic_of(result):
+        return name
     hint = ""
-    if "q_value" in result:
+    if taken := [name for name in ("score", "score_null", "p_value") if f"{name}_" in result]:
+        hint = f" The input used the name {taken[0]!r}: rename that, and run the test again."
+    elif "q_value" in result:
         hint = " A network's q_value is already corrected for its links."
     elif "statistic" in result.coords:
         hint = " A summary has none: start from the result that was summarised."
     elif "p_value" in result:
         hint = " Pass the whole result, not some of its variables."
     raise ValueError(
-        f"{call}() needs tests with their surrogates: the result of dependence() or significance() "
+        f"{call}() needs tests with their surrogates: the result of a test such as dependence() "
         f"with n_surrogates above 0, or of pool(){' or contrast()' * (call == 'correct')}. "
         f"This has only {', '.join(map(str, result.data_vars)) or 'coordinates'}.{hint}"
     )
@@ -146,21 +162,10 @@ def _family(result: xr.Dataset, over: Hashable | Iterable[Hashable], call: str) 
     return dims
 
 
-# Puts the tests of a family on one footing: equally many surrogates, and one scale.
-#
-# A map's surrogates can fill much of the memory, so they are only ever copied a slab at a time.
-
-
-# With fewer surrogates, no p-value can be 0.05 or less.
-FEWEST = 19
-# Thinning to fewer than this is worth a word, if it costs most of the surrogates.
-_AMPLE = 99
-
-
 class Families:
     """Some families, from operands on (family, the tests' own axes). Its arrays are flat."""
 
-    def __init__(self, inputs: Arrays) -> None:
+    def __init__(self, inputs: Arrays, mirrors: np.ndarray | None) -> None:
         self._null = inputs["null"] if inputs["null"].ndim > 2 else inputs["null"][:, None]
         self.by_test = {k: v.reshape(len(v), -1) for k, v in inputs.items() if k != "null"}
         self._observed = np.where(
@@ -173,8 +178,16 @@ class Families:
             self._compare_with_record(tests, null)
 
         tested = ~np.isnan(self._observed) & (self.counts > 0)
+        # A symmetric link is listed twice, and only its first place counts.
+        self.first = np.broadcast_to(np.arange(tested.shape[1]), tested.shape)
+        if mirrors is not None:
+            same = (self._observed == self._observed[:, mirrors]) & (mirrors < self.first)
+            self.first, tested = np.where(same, mirrors, self.first), tested & ~same
         self.most = self.counts.max(axis=1, where=tested, initial=0)
-        self.used = tested & ((self.counts >= FEWEST) | (self.most < FEWEST)[:, None])
+        self.used = tested & (
+            (self.counts >= FEWEST_SURROGATES) | (self.most < FEWEST_SURROGATES)[:, None]
+        )
+        self.n_tests = self.used.sum(axis=1)
         self.n_skipped = (tested & ~self.used).sum(axis=1)
         self.kept = np.where(self.used, self.counts, self.most[:, None]).min(axis=1)
 
@@ -188,16 +201,16 @@ class Families:
 
     def _compare_with_record(self, tests: slice, null: np.ndarray) -> None:
         """The stored p and z values remember the statistic and the surrogates that were tested."""
-        draws = as_draws(self._observed[:, tests], null)
+        draws = _as_draws(self._observed[:, tests], null)
         if "z_score" in self.by_test:
             stored = self.by_test["z_score"][:, tests]
-            if (abs(z_score(draws).values - stored) > 1e-4 * (1 + abs(stored))).any():
+            if (abs(z_score(draws) - stored) > 1e-4 * (1 + abs(stored))).any():
                 raise ValueError(
                     'With method="trials", the test is of the mean JRCI over all the trials, but '
                     "this result's trials or surrogates were selected or averaged afterwards. "
                     "Select the trials in the data, and run significance() again."
                 )
-        error = abs(p_value(draws).values - self.by_test["p_value"][:, tests])
+        error = abs(p_value(draws) - self.by_test["p_value"][:, tests])
         self.altered |= (error > 1e-6).any(axis=1)
 
     def scores(self, flat: float) -> Iterator[tuple[slice, np.ndarray]]:
@@ -215,10 +228,8 @@ class Families:
                 ranks = np.minimum(column * counts // kept.clip(1), column[-1])
                 null = np.take_along_axis(null, np.take_along_axis(known_first, ranks, -1), -1)
                 null = np.where(column < kept, null, np.nan)
-            draws = as_draws(self._observed[:, tests], null).where(used)
-            scores = standardised(draws).values
-            scores[np.isnan(scores) & ~np.isnan(draws.values)] = flat
-            yield tests, scores
+            draws = np.where(used, _as_draws(self._observed[:, tests], null), np.nan)
+            yield tests, standardised(draws, flat)
 
 
 @dataclass(frozen=True)
@@ -227,6 +238,7 @@ class FamilyJob(ABC):
 
     family: dict[Any, int]
     n_surrogates: int
+    mirrors: np.ndarray | None
 
     @property
     @abstractmethod
@@ -237,7 +249,7 @@ class FamilyJob(ABC):
 
     @property
     def outputs(self) -> Outputs:
-        counts = dict.fromkeys(("kept", "most", "n_skipped"), Output({}, 0))
+        counts = dict.fromkeys(("kept", "most", "n_tests", "n_skipped"), Output({}, 0))
         return self.own_outputs | counts | {"altered": Output({}, False)}
 
     @property
@@ -260,27 +272,28 @@ class FamilyJob(ABC):
         return runner.call(self._run, inputs)
 
     def _run(self, inputs: Arrays) -> Arrays:
-        families = Families(inputs)
+        families = Families(inputs, self.mirrors)
         found = self.combine(families)
         return found | {name: getattr(families, name) for name in self.outputs if name not in found}
 
 
-def check_families(arrays: Arrays) -> Iterator[Notice]:
-    if arrays["altered"].any():
+def check_families(found: Findings) -> Iterator[Notice]:
+    if found["altered"].values.any():
         yield Notice(
             "altered",
             "p_value does not follow from the statistic and the surrogates beside it, so the "
             "result was averaged or edited after the test. This call uses the surrogates as they "
             "now are. For one test of many elements, use pool() instead of a mean.",
         )
-    if skipped := arrays["n_skipped"].sum():
+    if skipped := found["n_skipped"].values.sum():
         yield Notice(
             "skipped",
-            f"Left out {skipped:,} of the tests, which have under {FEWEST} surrogates and would "
-            "put p = 0.05 out of reach for the others. Their records are short, or mostly gaps.",
+            f"Left out {skipped:,} of the tests, which have under {FEWEST_SURROGATES} surrogates "
+            "and would put p = 0.05 out of reach for the others. Their records are short, or "
+            "mostly gaps.",
         )
-    kept, most = arrays["kept"], arrays["most"]
-    if (thinned := (kept >= FEWEST) & (kept < _AMPLE) & (4 * kept < most)).any():
+    kept, most = found["kept"].values, found["most"].values
+    if (thinned := (kept >= FEWEST_SURROGATES) & (kept < _AMPLE) & (4 * kept < most)).any():
         fewest = kept[thinned].min()
         yield Notice(
             "thinned",
@@ -290,12 +303,13 @@ def check_families(arrays: Arrays) -> Iterator[Notice]:
         )
 
 
-def check_reach(arrays: Arrays) -> Iterator[Notice]:
-    kept = arrays["kept"]
-    if (short := kept[(kept > 0) & (kept < FEWEST)]).size:
+def check_reach(found: Findings) -> Iterator[Notice]:
+    kept = found["kept"].values
+    if (short := kept[(kept > 0) & (kept < FEWEST_SURROGATES)]).size:
         yield Notice(
             "few surrogates",
             f"With only {short.min()} surrogates, the smallest possible p-value is "
-            f"{1 / (1 + short.min()):.3g}, so the test cannot reach 0.05. It needs {FEWEST} in "
-            "every test: use more surrogates, longer series or more trials.",
+            f"{1 / (1 + short.min()):.3g}, so the test cannot reach 0.05. It needs "
+            f"{FEWEST_SURROGATES} in every test: use more surrogates, longer series or more "
+            "trials.",
         )

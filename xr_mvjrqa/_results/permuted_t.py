@@ -8,12 +8,11 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from xr_mvjrqa._engine.blas import one_blas_thread
 from xr_mvjrqa._engine.outputs import Arrays, Axis, Output, Outputs
 from xr_mvjrqa._engine.runner import Runner
-from xr_mvjrqa._labels.draws import ROUNDING, p_value
+from xr_mvjrqa._engine.surrogates.scores import ROUNDING, p_value
 from xr_mvjrqa._results.deriving import SLAB
 
 CONFIDENCE = 0.95
@@ -79,7 +78,7 @@ class PermutedT(ABC):
         # A variance from sums of squares loses digits as t² grows, and mirror images must tie.
         draws, seen = found["draws"], found["draws"][:, :1].copy()
         np.copyto(draws, seen, where=abs(draws - seen) <= seen * (1e-12 * seen**2).clip(max=1e-3))
-        found["p_value"] = p_value(xr.Variable(("test", Axis.DRAW), draws)).values
+        found["p_value"] = p_value(draws)
         top = np.fmax.reduce(draws, axis=1, keepdims=True)
         at_top = (draws >= top * (1 - ROUNDING)).sum(axis=1)
         share = at_top / (~np.isnan(draws)).sum(axis=1).clip(1)

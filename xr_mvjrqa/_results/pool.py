@@ -7,13 +7,13 @@ import xarray as xr
 
 from xr_mvjrqa._base.version import __version__
 from xr_mvjrqa._base.warn import Notice
-from xr_mvjrqa._engine.outputs import Arrays, Axis, Output, Outputs
+from xr_mvjrqa._engine.outputs import Arrays, Output, Outputs
 from xr_mvjrqa._engine.ratios import ratio
-from xr_mvjrqa._labels.draws import null, observed, p_value
-from xr_mvjrqa._results.deriving import derived, described, recorded, run_over
+from xr_mvjrqa._engine.surrogates.scores import FEWEST_SURROGATES, p_value
+from xr_mvjrqa._labels.diagnosis import Findings
+from xr_mvjrqa._labels.links import ENDS
+from xr_mvjrqa._results.deriving import derived, described, recorded, run_over, split_draws
 from xr_mvjrqa._results.family import (
-    FEWEST,
-    SURROGATE,
     Families,
     FamilyJob,
     check_families,
@@ -38,17 +38,17 @@ _STANDARD_ERRORS = 3.5
 
 def doubtful(families: Families, scores: np.ndarray, p_values: np.ndarray) -> np.ndarray:
     """Which families' findings are in doubt."""
-    suspects = np.zeros(len(scores), bool)
+    in_doubt = np.zeros(len(scores), bool)
     for lengths in (families.counts, families.by_test.get("n_states", families.counts)):
         known = np.where(families.used, lengths, np.nan)
-        suspects |= np.fmax.reduce(known, axis=1) > np.fmin.reduce(known, axis=1)
-    suspects &= (p_values <= 0.05) & (scores < _BEYOND_DOUBT) & (families.kept >= FEWEST)
-    if not suspects.any():
-        return suspects
+        in_doubt |= np.fmax.reduce(known, axis=1) > np.fmin.reduce(known, axis=1)
+    in_doubt &= (p_values <= 0.05) & (scores < _BEYOND_DOUBT) & (families.kept >= FEWEST_SURROGATES)
+    if not in_doubt.any():
+        return in_doubt
 
     sums: dict[int, np.ndarray] = {}
     for tests, slab in families.scores(flat=0):
-        for k in np.flatnonzero(suspects).tolist():
+        for k in np.flatnonzero(in_doubt).tolist():
             near = int(_NEAR * families.kept[k])
             null = slab[k, families.used[k, tests], 1 + near : 1 + families.kept[k] - near]
             spectra = np.fft.rfft(null)[:, 1:]
@@ -58,13 +58,13 @@ def doubtful(families: Families, scores: np.ndarray, p_values: np.ndarray) -> np
         # The covariance of all pairs, and its variance if each element's phases were its own.
         covariance = (abs(spectrum) ** 2 - power.real).sum()
         variance = max((power**2 - squares).real.sum(), 0)
-        suspects[k] = covariance > _STANDARD_ERRORS * np.sqrt(variance) > 0
-    return suspects
+        in_doubt[k] = covariance > _STANDARD_ERRORS * np.sqrt(variance) > 0
+    return in_doubt
 
 
-def check_gaps(arrays: Arrays) -> Iterator[Notice]:
-    if (found := arrays["doubtful"]).any():
-        among = f" in {found.sum():,} of {found.size:,} pooled tests" if found.size > 1 else ""
+def check_gaps(found: Findings) -> Iterator[Notice]:
+    if (pooled := found["doubtful"].values).any():
+        among = f" in {pooled.sum():,} of {pooled.size:,} pooled tests" if pooled.size > 1 else ""
         yield Notice(
             "unequal gaps",
             f"The pooled elements have different gaps or lengths, and seem to be correlated with "
@@ -84,8 +84,8 @@ def pool(result: xr.Dataset | xr.DataArray, over: Hashable | Iterable[Hashable])
     Parameters
     ----------
     result : xarray.Dataset
-        The result of ``dependence``, ``significance`` or ``pool``; on the accessor, the object
-        itself. It may be computed, lazy or reloaded.
+        The result of any test, or of ``pool``; on the accessor, the object itself. It may be
+        computed, lazy or reloaded.
     over : str or sequence of str
         The dimensions of ``p_value`` to pool.
 
@@ -112,19 +112,20 @@ def pool(result: xr.Dataset | xr.DataArray, over: Hashable | Iterable[Hashable])
         )
     tests = find_tests(result, () if over is None else over, "pool")
     warn_of_old_shift_test(result)
-    found = run_over(_Mean(tests.family, tests.n_surrogates), tests.others, tests.operands, _check)
+    job = _Mean(tests.family, tests.n_surrogates, tests.mirrors)
+    found = run_over(job, tests.others, tests.operands, check_families, check_reach, check_gaps)
 
     dims, used, draws = list(tests.family), found["used"], found["draws"]
     variables: dict[Hashable, xr.Variable] = {}
     for name, measure in result.data_vars.variables.items():
         if is_measure(name, measure):
             variables[name] = _mean(measure, used, dims)
-    surrogates = xr.Variable((*tests.others, SURROGATE), null(draws).data)
+    score, surrogates = split_draws(draws)
     variables |= {
-        "score": described("score", observed(draws)),
+        "score": described("score", score),
         "score_null": described("score_null", surrogates),
         "p_value": described("p_value", found["p_value"]),
-        "n_used": described("n_used", used.sum(dims), long_name="number of tests pooled"),
+        "n_used": described("n_used", found["n_tests"], long_name="number of tests pooled"),
     }
     record = {"pool_version": __version__, "pool_over": recorded(dims)}
     if "pool_over" in result.attrs:
@@ -134,15 +135,12 @@ def pool(result: xr.Dataset | xr.DataArray, over: Hashable | Iterable[Hashable])
 
 def _mean(measure: xr.Variable, used: xr.Variable, dims: list[Hashable]) -> xr.Variable:
     """The mean over the elements that are in the test."""
+    # A measure of one system, or of the recording, belongs to all its links.
+    ends = [end for end in ENDS if end in used.dims and end not in measure.dims]
+    used, dims = used.any(ends), [dim for dim in dims if dim not in ends]
     values = measure.astype(float).where(used)
     mean = ratio(values.sum(dims), values.count(dims))
     return xr.Variable(mean.dims, mean.data, measure.attrs)
-
-
-def _check(arrays: Arrays) -> Iterator[Notice]:
-    yield from check_families(arrays)
-    yield from check_reach(arrays)
-    yield from check_gaps(arrays)
 
 
 class _Mean(FamilyJob):
@@ -157,6 +155,7 @@ class _Mean(FamilyJob):
             total += np.nansum(scores, axis=1)
         means = ratio(total, families.used.sum(axis=1, keepdims=True))
         means[np.arange(means.shape[1]) > families.kept[:, None]] = np.nan
-        p_values = p_value(xr.Variable(("family", Axis.DRAW), means)).values
+        p_values = p_value(means)
+        used = np.take_along_axis(families.used, families.first, 1)
         in_doubt = doubtful(families, means[:, 0], p_values)
-        return {"draws": means, "p_value": p_values, "doubtful": in_doubt}
+        return {"draws": means, "p_value": p_values, "doubtful": in_doubt, "used": used}

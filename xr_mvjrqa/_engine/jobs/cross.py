@@ -13,6 +13,7 @@ from xr_mvjrqa._engine.jobs.recordings import (
     Inputs,
     Plan,
     Recordings,
+    at_lag,
     is_samples,
     spec_of,
     target_of,
@@ -132,10 +133,11 @@ def _worse(x: Coverage, y: Coverage, n_channels: int) -> dict[str, np.ndarray]:
 
 def prepare_cross(plan: Plan, inputs: Inputs, threads: int = 1) -> Recordings:
     spec, start = spec_of(plan, inputs, 0), plan.first_column
-    systems = _without_dead_channels(_channels(inputs, spec))
+    systems = [at_lag(own, k, inputs) for k, own in enumerate(_channels(inputs, spec))]
+    systems = _without_dead_channels(systems)
     coverages, seams, scaled, channel_flags = [], [], [], []
     for k, samples in enumerate(systems):
-        seams.append(inputs.get(("seams", k), np.zeros(samples.shape[:2])) == 1)
+        seams.append(at_lag(inputs.get(("seams", k), np.zeros(samples.shape[:2])), k, inputs) == 1)
         coverages.append(find_coverage([samples], ["xy"[k]], set(plan.lags), seams[k], threads))
         own, found = _normalised(samples, coverages[k].complete, spec, threads)
         scaled.append(own)
@@ -160,7 +162,7 @@ def prepare_cross(plan: Plan, inputs: Inputs, threads: int = 1) -> Recordings:
         "n_states_y": valid_times.n_states - n_rows,
         "n_pairs": valid_times.n_unordered,
         "n_usable": nothing,
-        "origin": nothing,
+        "origin": inputs.get("origin", nothing),
         "channel_flags": np.stack(channel_flags, axis=1),
     }
     return Recordings((states,), (target_of(plan, inputs, 0),), (None,), report)

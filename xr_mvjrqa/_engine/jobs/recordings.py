@@ -16,9 +16,9 @@ from xr_mvjrqa._engine.states.valid_times import ValidTimes, find_coverage, make
 from xr_mvjrqa._engine.thresholds.rule import Target
 
 # Arrays with one row for each recording. The names are ("samples", system, part), and optionally
-# ("seams", system), ("radius", system), ("weights", system), "lag", "origin" (the step at which a
-# window or an overlap begins), and ("thresholds", system) with the ("n_usable", system) steps
-# and states behind them.
+# ("seams", system), ("radius", system), ("weights", system), ("lag", system), "origin" (the step at
+# which a window or an overlap begins), and ("thresholds", system) with the ("n_usable", system)
+# steps and states behind them.
 Inputs = Mapping[Hashable, np.ndarray]
 
 
@@ -56,11 +56,18 @@ def runs_along_time(name: Hashable) -> bool:
     return isinstance(name, tuple) and name[0] in ("samples", "seams")
 
 
-def _shortened(samples: np.ndarray, skipped: np.ndarray, dropped: np.ndarray) -> np.ndarray:
-    """Each recording from its step ``skipped`` on, less ``dropped`` steps in all; NaN after."""
-    result = np.full(samples.shape, np.nan)
-    for g, length in enumerate(samples.shape[1] - dropped):
-        result[g, :length] = samples[g, skipped[g] : skipped[g] + length]
+def at_lag(samples: np.ndarray, system: int, inputs: Inputs) -> np.ndarray:
+    """One system's (recording, time, ...) samples on the overlap of all systems, then NaN.
+
+    Time t stands for each system's sample at t plus its own lag, which is 0 unless it is given.
+    """
+    lags = [lag for name, lag in inputs.items() if isinstance(name, tuple) and name[0] == "lag"]
+    if not lags:
+        return samples
+    earliest, latest = np.min(lags, axis=0).clip(max=0), np.max(lags, axis=0).clip(min=0)
+    starts, result = inputs.get(("lag", system), 0) - earliest, np.full(samples.shape, np.nan)
+    for g, length in enumerate(samples.shape[1] - (latest - earliest)):
+        result[g, :length] = samples[g, starts[g] : starts[g] + length]
     return read_only(result)
 
 
@@ -73,20 +80,13 @@ def _samples(plan: Plan, inputs: Inputs) -> list[np.ndarray]:
         as_channels(of_system, spec.name, spec.metric == "hamming")
         for of_system, spec in zip(parts, plan.specs, strict=True)
     ]
-    return [_at_lag(of_system, k, inputs) for k, of_system in enumerate(samples)]
-
-
-def _at_lag(samples: np.ndarray, system: int, inputs: Inputs) -> np.ndarray:
-    if "lag" not in inputs:
-        return samples
-    lag = inputs["lag"]
-    return _shortened(samples, (lag if system else -lag).clip(0), abs(lag))
+    return [at_lag(of_system, k, inputs) for k, of_system in enumerate(samples)]
 
 
 def _seams(plan: Plan, inputs: Inputs) -> np.ndarray | None:
     """The (recording, time) steps at which any system starts a new segment."""
     marked = [k for k in range(len(plan.specs)) if ("seams", k) in inputs]
-    seams = [_at_lag(inputs["seams", k], k, inputs) == 1 for k in marked]
+    seams = [at_lag(inputs["seams", k], k, inputs) == 1 for k in marked]
     return np.logical_or.reduce(seams) if seams else None
 
 

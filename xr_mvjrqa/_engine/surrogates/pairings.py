@@ -242,7 +242,7 @@ def _scaled_gains(
     return sums / np.where(has_gain, sizes, np.nan)[..., None, None]
 
 
-def paired_outlasting(runner: Runner, matrices: Any, links: Links) -> Any:
+def paired_gain_sums(runner: Runner, matrices: Any, links: Links) -> Any:
     """The steps that give each (link, rate, target's trial, source's trial) sum, or None."""
     trials = runner.call(on_time_axis, matrices, links.horizon)
     profiles = profiles_on(runner, trials, links._replace(joint=()))

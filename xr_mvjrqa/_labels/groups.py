@@ -1,33 +1,29 @@
-"""A network of the systems into which one array splits."""
+"""Several systems by name: from a mapping, or by splitting one array along its channels."""
 
-from __future__ import annotations
-
-from collections.abc import Hashable
-from typing import Any, Literal, NamedTuple
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_mvjrqa._analyses.network import ByName
-from xr_mvjrqa._analyses.network import network as network_of_systems
 from xr_mvjrqa._arrays import plain
-from xr_mvjrqa._base.checks import Seed, brief, suggestion
-from xr_mvjrqa._base.public import BY_NAME, public
-from xr_mvjrqa._inference.surrogates import Period
-from xr_mvjrqa._labels.options import (
-    Channels,
-    Data,
-    Metric,
-    Normalize,
-    Radius,
-    Rates,
-    Ties,
-    Weights,
-    channel_dims,
-)
+from xr_mvjrqa._base.checks import brief, suggestion
+from xr_mvjrqa._labels.options import Channels, Data, Weights, channel_dims
 from xr_mvjrqa._labels.systems import check_inputs
 from xr_mvjrqa._labels.weights import matched_weights
+
+
+def named_inputs(systems: Mapping[Any, Data], call: str) -> dict[str, Data]:
+    if not isinstance(systems, Mapping):
+        raise TypeError(
+            'systems must map names to systems, as in {"eeg": eeg, "gaze": gaze}, not be a '
+            f"{type(systems).__name__}. To split one array, use da.mvjrqa.{call}(by)."
+        )
+    inputs = {str(name): data for name, data in systems.items()}
+    if len(inputs) < max(len(systems), 2):
+        raise ValueError(f"A network needs two or more distinct names, not {list(systems)}.")
+    return inputs
 
 
 class Groups(NamedTuple):
@@ -36,7 +32,7 @@ class Groups(NamedTuple):
     weights: dict[Hashable, Weights] | Weights
 
 
-def _split_by(data: Data, by: Hashable, dim: Hashable, channel: Channels, weights: Any) -> Groups:
+def split_by(data: Data, by: Hashable, dim: Hashable, channel: Channels, weights: Any) -> Groups:
     """One system for each label of a dimension, or of a coordinate over channel dimensions."""
     state_dims = channel_dims(channel, dim)
     check_inputs({"The input": data}, dim, state_dims)
@@ -77,58 +73,3 @@ def _split_by(data: Data, by: Hashable, dim: Hashable, channel: Channels, weight
     if channel is None and "channel" in data.dims and "channel" not in labels.dims:
         raise ValueError('channel=None cannot be combined with by. Rename the dimension "channel".')
     return Groups(systems, (member, *others), own_weights if grouped else weights)
-
-
-@public(BY_NAME)
-def network(
-    x: Data,
-    by: Hashable,
-    rr: Rates = None,
-    *,
-    directed: bool = False,
-    horizon: int = 1,
-    method: Literal["shift", "trials"] = "shift",
-    n_surrogates: int = 999,
-    period: Period = None,
-    trial: Hashable = "trial",
-    rng: Seed = None,
-    radius: ByName[Radius] | None = None,
-    dim: Hashable = "time",
-    channel: Channels = "channel",
-    embed: ByName[int] = 1,
-    delay: ByName[int] = 1,
-    normalize: ByName[Normalize] = "zscore",
-    metric: ByName[Metric] = "euclidean",
-    weights: ByName[Weights] = None,
-    theiler: int = 1,
-    ties: Ties = "nearest",
-    tolerance: float | None = None,
-) -> xr.Dataset:
-    """Split this array into systems, and test the link between every two.
-
-    Parameters
-    ----------
-    by : str
-        A dimension, each of whose labels is a system, or a coordinate that groups the channels.
-        Channels whose group is missing are left out.
-
-    Returns
-    -------
-    Dataset
-        ``jrr``, ``jrci``, ``p_value``, ``q_value`` (Benjamini–Hochberg) and, if directed,
-        ``gain``, on ``(source, target)`` with NaN on the diagonal. Each system's
-        ``recurrence_rate``, ``radius`` and ``within_tolerance`` lie along ``source``. With
-        ``method="trials"``, the p- and q-values have no trials.
-
-    Examples
-    --------
-    >>> import numpy as np, xarray as xr, xr_mvjrqa
-    >>> region = ("channel", ["front", "front", "back"])
-    >>> noise = np.random.default_rng(0).normal(size=(200, 3))
-    >>> eeg = xr.DataArray(noise, dims=("time", "channel"), coords={"region": region})
-    >>> eeg.mvjrqa.network("region", rng=0).source.values.tolist()
-    ['front', 'back']
-    """
-    options = {name: value for name, value in locals().items() if name not in ("x", "by")}
-    groups = _split_by(x, by, dim, channel, weights)
-    return network_of_systems(**options | groups._asdict()).assign_attrs(by=str(by))

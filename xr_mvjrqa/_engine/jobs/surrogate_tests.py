@@ -1,0 +1,181 @@
+"""Runs any statistic against its surrogates: shifts within a recording, or pairings of trials."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from xr_mvjrqa._engine.jobs.analysis import Analysis
+from xr_mvjrqa._engine.jobs.recordings import Inputs, Plan, prepare
+from xr_mvjrqa._engine.matrices import Matrices, has_pairs, make_matrices
+from xr_mvjrqa._engine.outputs import Arrays, Axis, Output, Outputs
+from xr_mvjrqa._engine.ratios import ratio
+from xr_mvjrqa._engine.runner import Runner
+from xr_mvjrqa._engine.surrogates.artefacts import N_NAMED, carrying_times, drift, extreme_times
+from xr_mvjrqa._engine.surrogates.chance import beyond_lag, joint_sums
+from xr_mvjrqa._engine.surrogates.profiles import Links, Profiles, find_profiles
+from xr_mvjrqa._engine.surrogates.shifts import Shifted, Shifting, shift
+from xr_mvjrqa._engine.surrogates.statistics import ONE_LINK, Statistic
+from xr_mvjrqa._kernels.lanes import LANES
+
+NO_SHIFTS = Shifting(0, 1, 0)
+
+
+@dataclass(frozen=True)
+class LagMatched:
+    """The `Measure` of each link against chance matched by lag, with any statistic's shift test."""
+
+    links: Links = ONE_LINK
+    statistic: Statistic | None = None
+    shifting: Shifting = NO_SHIFTS
+
+    def outputs(self, n_systems: int, n_rates: int) -> Outputs:
+        links, rates = {Axis.LINK: len(self.links.joint)}, {Axis.RATE: n_rates}
+        outputs = dict.fromkeys(("link_jrr", "jrr_expected"), Output(links | rates))
+        outputs["carrying"] = Output(links | {Axis.FIELD: 1 + N_NAMED}, 0)
+        if self.links.directed:
+            outputs["gain"] = Output({Axis.LINK: len(self.links.directed)} | rates)
+        if self.shifting.n_surrogates:
+            outputs["beyond_lag"] = Output({Axis.SYSTEM: n_systems} | rates)
+            outputs["drift"] = Output({Axis.SYSTEM: n_systems})
+        if self.statistic:
+            outputs |= self.statistic.outputs(n_rates, self.shifting.n_surrogates)
+        return outputs
+
+    def passes(self) -> float:
+        if self.links.directed and self.shifting.n_surrogates:
+            return 100 * len(self.links.directed) ** 0.5 + 3 * len(self.links.directed)
+        links, shifts = len(self.links.joint), self.shifting.n_surrogates
+        return 6 + min(links * (5 + shifts / 40), 100 * links**0.5 + 3 * links) * bool(shifts)
+
+    def take(self, runner: Runner, matrices: Any) -> Any:
+        profiles, shifted = find_profiles(runner, matrices, self.links), None
+        if self.shifting.n_surrogates:
+            shifted = shift(runner, profiles, self.links, self.shifting)
+        return runner.call(self._finish, profiles, shifted)
+
+    def _finish(self, profiles: Profiles | None, shifted: Shifted | None) -> Arrays | None:
+        if profiles is None:
+            return None
+        matrices, extreme, by_link = profiles.matrices, extreme_times(profiles), []
+        n_pairs = matrices.valid_times.n_pairs[:, None]
+        for link, (a, b) in enumerate(self.links.joint):
+            joint, expected = joint_sums(profiles, link, a, b)
+            carrying = carrying_times(profiles, extreme, a, b, joint - expected)
+            by_link.append((joint / n_pairs, expected / n_pairs, carrying))
+        stacked = (np.stack(alike, axis=1) for alike in zip(*by_link, strict=True))
+        arrays = dict(zip(("link_jrr", "jrr_expected", "carrying"), stacked, strict=True))
+        if self.links.directed:
+            arrays["gain"] = profiles.gains.swapaxes(0, 1)
+        if shifted is not None:
+            each = enumerate(matrices.same_matrices)
+            drifts = [same.spread(drift(matrices.distinct_states(k))) for k, same in each]
+            arrays["drift"] = np.column_stack(drifts)
+            arrays["beyond_lag"] = beyond_lag(profiles).swapaxes(0, 1)
+        if self.statistic:
+            arrays |= self.statistic.test(self.statistic.by_shifts(profiles, shifted))
+        return arrays
+
+
+def count_permutations(n_trials: int, wanted: int) -> int:
+    return min(wanted, math.factorial(min(n_trials, 12)) - 1)
+
+
+def _permutations(n_trials: int, wanted: int, seed: int) -> np.ndarray:
+    """The observed pairing, then distinct others: all of them if there are no more than wanted."""
+    if count_permutations(n_trials, wanted + 1) <= wanted:
+        return np.array(list(itertools.permutations(range(n_trials))))
+    rng, observed = np.random.default_rng(seed), np.arange(n_trials)
+    drawn = {observed.tobytes(): observed}
+    while len(drawn) <= wanted:
+        order = rng.permutation(n_trials)
+        drawn[order.tobytes()] = order
+    return np.array(list(drawn.values()))
+
+
+def permuted_means(pairings: np.ndarray, n_surrogates: int, seed: int) -> np.ndarray:
+    """The means of (..., trial, trial) values over each pairing of the trials, on (..., draw)."""
+    n_trials = pairings.shape[-1]
+    orders = _permutations(n_trials, n_surrogates, seed)
+    means = np.full((*pairings.shape[:-2], 1 + n_surrogates), np.nan)
+    for index in np.ndindex(pairings.shape[:-2]):
+        means[index][: len(orders)] = _mean(pairings[index][np.arange(n_trials), orders])
+    return means
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    return ratio(np.nansum(values, axis=-1), (~np.isnan(values)).sum(axis=-1))
+
+
+def _matrices(plan: Plan, inputs: Inputs) -> Matrices | None:
+    by_trial = {name: array[0] for name, array in inputs.items()}
+    thresholds = by_trial.pop("thresholds")
+    return make_matrices(
+        prepare(plan, by_trial).systems, thresholds, plan.target.split, plan.n_steps
+    )
+
+
+def _usable(inputs: Inputs) -> np.ndarray:
+    return has_pairs(inputs["thresholds"][0])
+
+
+@dataclass(frozen=True)
+class TrialTest:
+    """A `Job` whose recordings are whole sets of trials, which come with their ``thresholds``.
+
+    It tests the statistic's mean over the trials. It also gives each trial's own value, and the
+    mean over the wrong pairings that involve the trial.
+    """
+
+    plan: Plan
+    statistic: Statistic
+    n_trials: int
+    n_surrogates: int
+    seed: int
+
+    batch_size: ClassVar[int] = 1
+
+    @property
+    def outputs(self) -> Outputs:
+        outputs = self.statistic.outputs(self.plan.target.n_rates, self.n_surrogates)
+        by_trial = Output({**outputs["observed"].axes, Axis.TRIAL: self.n_trials})
+        return outputs | {"observed": by_trial, "pseudo": by_trial}
+
+    @property
+    def seconds(self) -> float:
+        plan, n_links = self.plan, len(self.statistic.tested_links)
+        if self.statistic.links.directed:
+            per_pair = plan.target.n_rates * (
+                3e-9 * len(plan.specs) + 1e-10 * self.n_trials * n_links
+            )
+        else:
+            per_pair = plan.target.n_planes * (1 + plan.target.split) * n_links * self.n_trials
+            per_pair *= 3e-10 / LANES
+        return self.n_trials * (Analysis(plan, True).seconds + plan.n_steps**2 / 2 * per_pair)
+
+    @property
+    def largest_bytes(self) -> int:
+        plan, n_links = self.plan, len(self.statistic.tested_links)
+        states = plan.n_steps * max(sum(spec.width for spec in plan.specs), plan.target.n_planes)
+        pairings = self.n_trials * max(4 * plan.target.n_planes * n_links, 2 * LANES)
+        return 8 * self.n_trials * max(states, pairings, self.n_surrogates)
+
+    def run(self, runner: Runner, inputs: Any) -> Any:
+        pairings = self.statistic.by_trials(runner, runner.call(_matrices, self.plan, inputs))
+        return runner.call(self._finish, pairings, runner.call(_usable, inputs))
+
+    def _finish(self, pairings: np.ndarray | None, usable: np.ndarray) -> Arrays:
+        arrays = {name: output.blanks()[None] for name, output in self.outputs.items()}
+        if pairings is None:
+            return arrays
+        own, pseudo = arrays["observed"], arrays["pseudo"]
+        own[0][..., usable] = np.diagonal(pairings, axis1=2, axis2=3)
+        for link, values in enumerate(pairings):
+            wrong = np.where(np.eye(usable.sum(), dtype=bool), np.nan, values)
+            pseudo[0, link][:, usable] = _mean(
+                np.concatenate([wrong, wrong.swapaxes(1, 2)], axis=2)
+            )
+        tested = self.statistic.test(permuted_means(pairings, self.n_surrogates, self.seed)[None])
+        return tested | {"observed": own, "pseudo": pseudo}
