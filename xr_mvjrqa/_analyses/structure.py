@@ -30,7 +30,7 @@ class Structure:
             self._coords["separation"] = range(-options.profile * cross, options.profile + 1)
             measures.append(RateByLag(self._coords["separation"]))
         self.measures = tuple(measures)
-        self._variables = [name for measure in measures for name in measure.outputs(1, 1)]
+        self._variables = [name for measure in measures for name in measure.outputs(1, 1, 0)]
 
     @property
     def names(self) -> tuple[Hashable, ...]:

@@ -191,7 +191,7 @@ def make_matrices(
 class Measure(Protocol):
     """Derives more outputs from the matrices."""
 
-    def outputs(self, n_systems: int, n_rates: int) -> Outputs: ...
+    def outputs(self, n_systems: int, n_rates: int, n_steps: int) -> Outputs: ...
 
     def passes(self) -> float:
         """About how many counting passes over a narrow system it costs, for each rate."""

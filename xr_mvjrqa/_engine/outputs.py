@@ -19,6 +19,8 @@ class Axis(Enum):
     TRIAL = auto()  # of a job that takes whole sets of trials
     FIELD = auto()  # the fields of a record, such as a threshold
     DRAW = auto()  # the observed value, then the surrogates'
+    TIME = auto()  # the steps of a recording
+    BLOCK = auto()  # of consecutive valid times
     LENGTH = auto()  # of a line
     SEPARATION = auto()  # a diagonal of a recurrence plot
     ROW = auto()  # of a recurrence plot

@@ -3,7 +3,21 @@
 import numpy as np
 
 from xr_mvjrqa._kernels.jit import allocation_free_kernel, inlined, kernel
-from xr_mvjrqa._kernels.lanes import GROUP, LANES, add_at_bits, bit, count_bits
+from xr_mvjrqa._kernels.lanes import (
+    GROUP,
+    LANES,
+    add,
+    add_at_bits,
+    add_where,
+    bit,
+    count_bits,
+    load,
+    splat,
+    store,
+)
+
+# `add_products_by_time` counts in parts of 1 / this, which leaves room for 2**24 times.
+PRODUCT_SCALE = 2.0**36
 
 
 @inlined
@@ -109,6 +123,94 @@ def count_by_lag_and_time(
                 _transpose(words)
                 for c in range(LANES):
                     columns[c] += count_bits(words[c])
+
+
+@inlined
+def _sum_columns(
+    words: np.ndarray, by_lag: np.ndarray, apart: int, by_row: np.ndarray, out: np.ndarray
+) -> None:
+    """For each column c, the sum of ``by_lag[apart + c - r] + by_row[r]`` over its set rows r."""
+    total = splat(0.0)
+    for r in range(LANES):
+        total = add_where(total, words[r], add(load(by_lag, apart - r), by_row[r]))
+    store(out, total)
+
+
+@inlined
+def _add_sums_of_tile(
+    words: np.ndarray,
+    weights: np.ndarray,
+    by_lag: np.ndarray,
+    by_time: np.ndarray,
+    top: int,
+    left: int,
+    sums: np.ndarray,
+) -> None:
+    """Add the rows' overlaps to ``sums[0]``, and take the columns' weighted bits from ``sums[1]``.
+
+    ``weights`` has 0 for a blank plane. ``sums[2]`` is scratch space.
+    """
+    apart, column = by_time.shape[1] + left - top, sums[2, 0]
+    for a in range(2):
+        for p in range(words.shape[1]):
+            if not weights[a, p]:
+                continue
+            for b in range(2):
+                _sum_columns(words[a, p], by_lag[b], apart, by_time[b, top:], column)
+                weight = weights[a, p] * (2 if a == b else 1)
+                for c in range(LANES):
+                    sums[1, a + b, c] -= weight * column[c]
+            for b in range(a, 2):
+                for q in range(words.shape[1]):
+                    weight = weights[a, p] * weights[b, q]
+                    if weight and (a != b or p == q):
+                        for r in range(LANES):
+                            sums[0, a + b, r] += weight * count_bits(
+                                words[a, p, r] & words[b, q, r]
+                            )
+
+
+@allocation_free_kernel
+def add_products_by_time(
+    bits: tuple[np.ndarray, np.ndarray],
+    tiles: np.ndarray,
+    weights: np.ndarray,
+    by_lag: np.ndarray,
+    by_time: np.ndarray,
+    out: np.ndarray,
+    words: np.ndarray,
+    used: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Add Σⱼ Ra · Rb − Ra · Gb − Rb · Ga to each time i of ``out[g, a + b]``, for systems a ≤ b.
+
+    R is a system's (g, plane, tile, row) bits times its (g, system, plane) weights. G(i, j) is
+    ``by_lag[g, system, n_slots + i - j] + by_time[g, system, j]``. A tile's sums are rounded to
+    whole numbers, which add up the same in any order. The last three arrays are scratch space.
+    """
+    for g in range(out.shape[0]):
+        for t in range(tiles.shape[0]):
+            for a in range(2):
+                for p in range(words.shape[1]):
+                    tile = bits[a][g, p, t]
+                    used[a, p] = 0.0 if _is_blank(tile) else weights[g, a, p]
+                    for r in range(LANES):
+                        words[a, p, r] = tile[r]
+            for side in range(2):
+                top, left = tiles[t, side] * LANES, tiles[t, 1 - side] * LANES
+                for k in range(3):
+                    for r in range(LANES):
+                        sums[0, k, r] = sums[1, k, r] = 0.0
+                _add_sums_of_tile(words, used, by_lag[g], by_time[g], top, left, sums)
+                for k in range(3):
+                    for end in range(2):
+                        times = out[g, k, left if end else top :]
+                        for r in range(LANES):
+                            times[r] += np.int64(np.rint(sums[end, k, r] * PRODUCT_SCALE))
+                for a in range(2 - 2 * side):
+                    for p in range(words.shape[1]):
+                        if used[a, p]:
+                            _transpose(words[a, p])
 
 
 @inlined

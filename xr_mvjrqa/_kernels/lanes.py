@@ -175,6 +175,22 @@ def multiply_add(typing: Any, left: Any, right: Any, total: Any) -> Any:
 
 
 @intrinsic
+def add_where(typing: Any, total: Any, word: Any, value: Any) -> Any:
+    """Add lane k of the value to that of the total, for each set bit k."""
+
+    def build(builder: Any, x: Any, flags: Any, y: Any) -> Any:
+        if PART == LANES:
+            is_set = builder.bitcast(flags, ir.VectorType(ir.IntType(1), LANES))
+        else:  # without mask registers, that cast would go bit by bit
+            bits = ir.VectorType(_WORD, LANES)([1 << k for k in range(LANES)])
+            chosen = builder.and_(_repeated(builder, flags, LANES), bits)
+            is_set = builder.icmp_unsigned("==", chosen, bits)
+        return builder.select(is_set, builder.fadd(x, y), x)
+
+    return _lanes(_lanes, types.uint64, _lanes), as_code(build)
+
+
+@intrinsic
 def absolute(typing: Any, value: Any) -> Any:
     return value(value), as_code(lambda b, x: _llvm(b, "fabs", x))
 

@@ -86,7 +86,7 @@ class Analysis:
         if self.paired:
             outputs["jrr"] = Output({Axis.RATE: n_rates})
         for measure in self.measures:
-            outputs |= measure.outputs(n_systems, n_rates)
+            outputs |= measure.outputs(n_systems, n_rates, self.plan.n_steps)
         return outputs
 
     @property
@@ -140,7 +140,8 @@ class Analysis:
         arrays = runner.call(_rates, recordings, found)
         matrices = runner.call(_matrices, self.plan, recordings, arrays) if self.measures else None
         for measure in self.measures:
-            arrays = runner.call(_with_measure, measure, arrays, measure.take(runner, matrices))
+            taken = measure.take(runner, matrices)
+            arrays = runner.call(_with_measure, self.plan, measure, arrays, taken)
         return arrays
 
 
@@ -166,6 +167,6 @@ def _matrices(plan: Plan, recordings: Recordings, arrays: Arrays) -> Matrices | 
     return make_matrices(recordings.systems, arrays["thresholds"], plan.target.split, plan.n_steps)
 
 
-def _with_measure(measure: Measure, arrays: Arrays, taken: Arrays | None) -> Arrays:
-    outputs = measure.outputs(*arrays["rate"].shape[1:])
+def _with_measure(plan: Plan, measure: Measure, arrays: Arrays, taken: Arrays | None) -> Arrays:
+    outputs = measure.outputs(len(plan.specs), plan.target.n_rates, plan.n_steps)
     return arrays | among_blanks(taken, outputs, has_pairs(arrays["thresholds"]))

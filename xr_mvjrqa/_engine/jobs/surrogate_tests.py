@@ -15,6 +15,7 @@ from xr_mvjrqa._engine.ratios import ratio
 from xr_mvjrqa._engine.runner import Runner
 from xr_mvjrqa._engine.surrogates.artefacts import N_NAMED, carrying_times, drift, extreme_times
 from xr_mvjrqa._engine.surrogates.chance import beyond_lag, joint_sums
+from xr_mvjrqa._engine.surrogates.contributions import find_contributions
 from xr_mvjrqa._engine.surrogates.profiles import Links, Profiles, find_profiles
 from xr_mvjrqa._engine.surrogates.shifts import Shifted, Shifting, shift
 from xr_mvjrqa._engine.surrogates.statistics import ONE_LINK, Statistic
@@ -30,8 +31,9 @@ class LagMatched:
     links: Links = ONE_LINK
     statistic: Statistic | None = None
     shifting: Shifting = NO_SHIFTS
+    by_time: bool = False  # whether to give each time's contribution to a correlation, and effect
 
-    def outputs(self, n_systems: int, n_rates: int) -> Outputs:
+    def outputs(self, n_systems: int, n_rates: int, n_steps: int) -> Outputs:
         links, rates = {Axis.LINK: len(self.links.joint)}, {Axis.RATE: n_rates}
         outputs = dict.fromkeys(("link_jrr", "jrr_expected"), Output(links | rates))
         outputs["carrying"] = Output(links | {Axis.FIELD: 1 + N_NAMED}, 0)
@@ -40,6 +42,9 @@ class LagMatched:
         if self.shifting.n_surrogates:
             outputs["beyond_lag"] = Output({Axis.SYSTEM: n_systems} | rates)
             outputs["drift"] = Output({Axis.SYSTEM: n_systems})
+        if self.by_time:
+            along_time = Output(links | rates | {Axis.TIME: n_steps})
+            outputs |= dict.fromkeys(("contribution", "effect"), along_time)
         if self.statistic:
             outputs |= self.statistic.outputs(n_rates, self.shifting.n_surrogates)
         return outputs
@@ -48,15 +53,22 @@ class LagMatched:
         if self.links.directed and self.shifting.n_surrogates:
             return 100 * len(self.links.directed) ** 0.5 + 3 * len(self.links.directed)
         links, shifts = len(self.links.joint), self.shifting.n_surrogates
-        return 6 + min(links * (5 + shifts / 40), 100 * links**0.5 + 3 * links) * bool(shifts)
+        return (
+            6
+            + 8 * links * self.by_time
+            + min(links * (5 + shifts / 40), 100 * links**0.5 + 3 * links) * bool(shifts)
+        )
 
     def take(self, runner: Runner, matrices: Any) -> Any:
         profiles, shifted = find_profiles(runner, matrices, self.links), None
         if self.shifting.n_surrogates:
             shifted = shift(runner, profiles, self.links, self.shifting)
-        return runner.call(self._finish, profiles, shifted)
+        parts = find_contributions(runner, profiles, self.links) if self.by_time else None
+        return runner.call(self._finish, profiles, shifted, parts)
 
-    def _finish(self, profiles: Profiles | None, shifted: Shifted | None) -> Arrays | None:
+    def _finish(
+        self, profiles: Profiles | None, shifted: Shifted | None, parts: Arrays | None
+    ) -> Arrays | None:
         if profiles is None:
             return None
         matrices, extreme, by_link = profiles.matrices, extreme_times(profiles), []
@@ -76,7 +88,7 @@ class LagMatched:
             arrays["beyond_lag"] = beyond_lag(profiles).swapaxes(0, 1)
         if self.statistic:
             arrays |= self.statistic.test(self.statistic.by_shifts(profiles, shifted))
-        return arrays
+        return arrays | (parts or {})
 
 
 def count_permutations(n_trials: int, wanted: int) -> int:

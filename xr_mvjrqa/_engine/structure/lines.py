@@ -114,7 +114,7 @@ class Lines(TimelineMeasure):
     def _kinds(self) -> tuple[str, ...]:
         return KINDS[: 2 + self.white]
 
-    def outputs(self, n_systems: int, n_rates: int) -> Outputs:
+    def outputs(self, n_systems: int, n_rates: int, n_steps: int) -> Outputs:
         axes = {Axis.MATRIX: count_matrices(n_systems), Axis.RATE: n_rates}
         outputs = dict.fromkeys(LINE_MEASURES + FURTHER_MEASURES * self.white, Output(axes))
         for kind in self._kinds if self.histograms else ():

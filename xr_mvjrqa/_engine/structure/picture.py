@@ -55,7 +55,7 @@ def _unpacked(strip: np.ndarray, start: int, stop: int) -> np.ndarray:
 class Points(_Picture):
     n_steps: tuple[int, int]  # of the rows and of the columns
 
-    def outputs(self, n_systems: int, n_rates: int) -> Outputs:
+    def outputs(self, n_systems: int, n_rates: int, n_steps: int) -> Outputs:
         return {"recurrence": Output(_axes(n_systems, n_rates, self.n_steps), False)}
 
     def work(self, timeline: Timeline, portion: Portion) -> _Pieces:
@@ -84,7 +84,7 @@ class Density(_Picture):
     n_steps: tuple[int, int]  # of the rows and of the columns
     bins: tuple[int, int]
 
-    def outputs(self, n_systems: int, n_rates: int) -> Outputs:
+    def outputs(self, n_systems: int, n_rates: int, n_steps: int) -> Outputs:
         return {"recurrence": Output(_axes(n_systems, n_rates, self.bins))}
 
     def _ends(self, timeline: Timeline) -> np.ndarray:

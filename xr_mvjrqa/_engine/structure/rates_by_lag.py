@@ -104,7 +104,7 @@ class _DiagonalMeasure(ABC):
 class RateByLag(_DiagonalMeasure):
     separations: range
 
-    def outputs(self, n_systems: int, n_rates: int) -> Outputs:
+    def outputs(self, n_systems: int, n_rates: int, n_steps: int) -> Outputs:
         axes = {Axis.MATRIX: count_matrices(n_systems), Axis.RATE: n_rates}
         return {"rate_by_lag": Output(axes | {Axis.SEPARATION: len(self.separations)})}
 
@@ -138,7 +138,7 @@ class Trend(_DiagonalMeasure):
 
     theiler: int
 
-    def outputs(self, n_systems: int, n_rates: int) -> Outputs:
+    def outputs(self, n_systems: int, n_rates: int, n_steps: int) -> Outputs:
         return {"trend": Output({Axis.MATRIX: count_matrices(n_systems), Axis.RATE: n_rates})}
 
     def passes(self) -> float:

@@ -1,0 +1,141 @@
+"""Each time's part of a correlation, and the standard error that follows from those parts.
+
+Time i's part of ⟨x, y⟩, with A for the excess and S for its row sums, is
+
+    h(i) = Σⱼ Ax Ay − [Sx(i) Sy(i) + Σⱼ Ax Sy(j) + Σⱼ Ay Sx(j) − Σⱼ Sx(j) Sy(j) / n] / (n − 2).
+
+The terms that hold a recurrence take one pass over the bits. The others are convolutions.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from xr_mvjrqa._engine.matrices import Placed
+from xr_mvjrqa._engine.outputs import Arrays
+from xr_mvjrqa._engine.ratios import ratio
+from xr_mvjrqa._engine.runner import Portion, Runner, add_up
+from xr_mvjrqa._engine.surrogates.chance import norms, row_factor
+from xr_mvjrqa._engine.surrogates.profiles import Links, Profiles
+from xr_mvjrqa._engine.tiles.layout import block_batches
+from xr_mvjrqa._kernels.bits import PRODUCT_SCALE, add_products_by_time
+from xr_mvjrqa._kernels.lanes import LANES
+from xr_mvjrqa._kernels.profiles import subtract_row_sums
+
+MOST_BLOCKS, FEWEST_BLOCKS = 20, 4
+# So many channels, evenly spaced, stand for a wide system's memory.
+_MOST_CHANNELS = 64
+
+
+class _Terms(NamedTuple):
+    """Arrays are on (recording, rate, system, ...)."""
+
+    placed: list[Placed]
+    weights: np.ndarray
+    by_lag: np.ndarray  # the profiles at the signed lags, from minus the number of slots
+    by_time: np.ndarray  # S / (n − 2)
+
+
+def _terms(profiles: Profiles | None) -> _Terms | None:
+    if profiles is None:
+        return None
+    matrices, by_lag = profiles.matrices, profiles.profiles
+    factor = np.nan_to_num(row_factor(matrices.valid_times.n_states)) / 2
+    signed = np.concatenate([0 * by_lag[..., :1], by_lag[..., :0:-1], by_lag], axis=-1)
+    arrays = matrices.weights, signed, profiles.row_sums * factor[:, None, None]
+    return _Terms(matrices.placed(matrices.by_time), *(np.moveaxis(a, 0, 2) for a in arrays))
+
+
+def _sum_bits(terms: _Terms | None, links: Links, portion: Portion) -> np.ndarray | None:
+    """The terms of h that hold a recurrence, on (link, recording × rate, xx xy yy, slot)."""
+    if terms is None:
+        return None
+    n_recordings, n_rates, _, n_planes = terms.weights.shape
+    size, n_slots = n_recordings * n_rates, terms.by_time.shape[-1]
+    of_links = [
+        [array.take(link, axis=2).reshape(size, 2, -1) for array in terms[1:]]
+        for link in links.joint
+    ]
+    total = np.zeros((len(of_links), size, 3, n_slots), np.int64)
+    words = np.empty((2, n_planes, LANES), np.uint64)
+    scratch = words, np.empty((2, n_planes)), np.empty((3, 3, LANES))
+    for tiles in block_batches(n_slots // LANES, portion, terms.placed[0].n_planes):
+        bits = [placed.planes(tiles).reshape(size, n_planes, -1, LANES) for placed in terms.placed]
+        for (a, b), arrays, out in zip(links.joint, of_links, total, strict=True):
+            add_products_by_time((bits[a], bits[b]), tiles, *arrays, out, *scratch)
+    return total
+
+
+def _by_time(profiles: Profiles | None, links: Links, total: np.ndarray) -> Arrays | None:
+    if profiles is None:
+        return None
+    valid, by_lag, rows = profiles.valid, profiles.profiles, profiles.row_sums
+    n, n_slots = profiles.matrices.valid_times.n_states[:, None, None], valid.shape[1]
+    size, norm = fft.next_fast_len(2 * n_slots, real=True), norms(profiles)[..., None]
+    # A profile is even in the lag, and 0 at lag 0, so its spectrum is real.
+    of_lags, of_rows = 2 * fft.rfft(by_lag, size).real, fft.rfft(rows, size)
+
+    def share(a: int, b: int, of_bits: np.ndarray) -> np.ndarray:
+        smoothed = fft.irfft(of_lags[a] * of_rows[b] + of_lags[b] * of_rows[a], size)
+        products = rows[a] * rows[b]
+        rest = smoothed[..., :n_slots] - products + products.sum(axis=-1, keepdims=True) / n
+        part = of_bits / PRODUCT_SCALE + rest * (row_factor(n) / 2)
+        subtract_row_sums(valid, -by_lag[a] * by_lag[b], part)
+        return part / (norm[a] * norm[b])
+
+    found = []
+    for (a, b), sums in zip(links.joint, total, strict=True):
+        xx, xy, yy = np.moveaxis(sums.reshape(len(valid), -1, 3, n_slots), 2, 0)
+        joint, own = share(a, b, xy), share(a, a, xx) + share(b, b, yy)
+        found.append((joint, 2 * joint - joint.sum(axis=-1, keepdims=True) * own))
+    steps = slice(profiles.matrices.n_steps)
+    return {
+        name: np.where(valid[:, None, None, steps], np.stack(alike, axis=1)[..., steps], np.nan)
+        for name, alike in zip(("contribution", "effect"), zip(*found, strict=True), strict=True)
+    }
+
+
+def find_contributions(runner: Runner, profiles: Any, links: Links) -> Any:
+    """The steps that give ``contribution`` and ``effect`` on (recording, link, rate, time)."""
+    total = runner.fan(_sum_bits, add_up, runner.call(_terms, profiles), links)
+    return runner.call(_by_time, profiles, links, total)
+
+
+def count_blocks(values: np.ndarray, times: np.ndarray) -> int:
+    """20, or 4 if (time, channel) values at these rising steps are few beside their memory.
+
+    The memory is 1 + 2 Σ ρ(k)² up to a quarter of the times, with channels weighted by variance.
+    """
+    n, values = len(times), values[:, :: -(-values.shape[1] // _MOST_CHANNELS) or 1]
+    if n < FEWEST_BLOCKS:
+        return FEWEST_BLOCKS
+    steps = times - times[0]
+    placed = np.zeros((values.shape[1], fft.next_fast_len(int(steps[-1]) + 1 + n // 4, real=True)))
+    placed[:, steps] = np.nan_to_num(values - values.mean(axis=0)).T
+    products = fft.irfft(np.abs(fft.rfft(placed)) ** 2, placed.shape[1])[:, : n // 4 + 1]
+    products = products[products[:, 0] > 0]
+    memory = 1 + 2 * ratio((products[:, 1:] ** 2 / products[:, :1]).sum(), products[:, 0].sum())
+    return FEWEST_BLOCKS if memory >= 2 and n / memory < 50 else MOST_BLOCKS
+
+
+def block_sums(effect: np.ndarray, n_blocks: Any) -> np.ndarray:
+    """The sums over consecutive blocks of the times that are not NaN, along the last axis.
+
+    The k-th of n times falls in block ``k * n_blocks // n``, and an empty block is NaN.
+    ``n_blocks`` may be an array that broadcasts against the other axes.
+    """
+    valid, width = ~np.isnan(effect), int(np.max(n_blocks))
+    ranks, shape = valid.cumsum(axis=-1), effect.shape[:-1]
+    blocks = (ranks - 1) * np.asarray(n_blocks)[..., None] // ranks[..., -1:].clip(min=1)
+    size = width * int(np.prod(shape))
+    at = (blocks + np.arange(0, size, width).reshape(*shape, 1))[valid]
+    sums = np.where(np.bincount(at, minlength=size), np.bincount(at, effect[valid], size), np.nan)
+    return sums.reshape(*shape, width)
+
+
+def standard_error(sums: np.ndarray, n_pairs: Any) -> np.ndarray:
+    """From the blocks' sums along the last axis, NaN aside; at least √(2 / n_pairs)."""
+    n = (~np.isnan(sums)).sum(axis=-1)
+    squares = np.nansum((sums - ratio(np.nansum(sums, axis=-1), n)[..., None]) ** 2, axis=-1)
+    return np.sqrt(np.maximum(ratio(n * squares, (n - 1).clip(min=0)), ratio(2, n_pairs)))
