@@ -7,6 +7,7 @@ TABLES = {
     "main": "main_table",
     "features": "features",
     "maps": "maps",
+    "links": "links",
     "cliffs": "cliffs",
     "scale": "scale",
     "hour": "hour",

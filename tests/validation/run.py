@@ -12,7 +12,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from validation import findings, residuals_table, systems
+from validation import findings, links, residuals_table, systems
 from validation.groups import GROUPS
 from validation.studies import STUDIES
 
@@ -32,7 +32,9 @@ def main():
     parser.add_argument(
         "--only", metavar="WORD", default="", help="tables, or rows of the first two, by name"
     )
-    parser.add_argument("--runs", type=int, help="runs in each row of the first two tables")
+    parser.add_argument(
+        "--runs", type=int, help="runs in each row of the first two tables, and of links"
+    )
     options = parser.parse_args()
 
     def wanted(name):
@@ -64,6 +66,7 @@ def main():
         show(
             "Residuals", ["Both systems are", "Found coupled", "After `residuals`", "Warned"], rows
         )
+    links.report([options.only], options.runs or 200, options.seed)
 
 
 if __name__ == "__main__":
