@@ -95,7 +95,7 @@ def main():
     parser = links.arguments(__doc__)
     parser.add_argument("--only", choices=["rivals", "ours"])
     parser.add_argument("--parcorr-runs", type=int, default=100)
-    parser.add_argument("--cmiknn-runs", type=int, default=5)
+    parser.add_argument("--cmiknn-runs", type=int, default=4)
     options = parser.parse_args()
     links.one_thread()
     rivals = {
