@@ -1,40 +1,73 @@
-"""A network's significant links, between systems set on a circle."""
+"""Which links of a test between systems are drawn, and the words that say what they mean."""
 
 from __future__ import annotations
 
+import textwrap
+from collections import Counter
+from collections.abc import Hashable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
-from xr_mvjrqa._plots import canvas
-from xr_mvjrqa._plots.canvas import PLAIN, REFERENCE, ordered_colours, value_labels
-from xr_mvjrqa._plots.marks import checked_alpha, holds_averaged_tests, plural
+from xr_mvjrqa._labels.links import ENDS
+from xr_mvjrqa._plots import canvas, graph
+from xr_mvjrqa._plots.canvas import DISTINCT, ordered_colours, value_labels
+from xr_mvjrqa._plots.graph import Layout, Link, Positions
+from xr_mvjrqa._plots.marks import CORRECTIONS, checked_alpha, holds_averaged_tests, plural
 from xr_mvjrqa._results.family import warn_of_old_shift_test
 from xr_mvjrqa._results.summary import as_dataset
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-ENDS = ("source", "target")
-TOGETHER = "network(..., method='trials')"
-# Beyond this many systems, their names point outwards so as not to collide.
-MAX_UPRIGHT_NAMES = 12
+TOGETHER = "method='trials'"
+SOURCES = "a test between systems, not summarised, such as direct_links() or network()"
+WITH_KINDS = ("influence", "direct_links")
+DRIVES, PREDICTS, SIMULTANEOUS = "drives", "only predicts", "simultaneous"
+# From the bottom of the figure to its top.
+LOOKS: dict[str, dict[str, Any]] = {
+    SIMULTANEOUS: {"color": DISTINCT[1], "linewidth": 1.6},
+    PREDICTS: {"color": "#9DBFD6", "linewidth": 1.2},
+    DRIVES: {"color": "#004A75", "linewidth": 2.6},
+}
+MAX_LAGS_SHOWN = 15
+
+Parts = list[tuple[str, xr.Dataset]]
 
 
 def network(
-    result: xr.Dataset | xr.DataArray, *, alpha: float = 0.05, ax: canvas.AnyAxes | None = None
+    result: xr.Dataset | xr.DataArray,
+    *,
+    alpha: float = 0.05,
+    corrected: bool = True,
+    positions: Positions | None = None,
+    ax: canvas.AnyAxes | None = None,
 ) -> Axes | np.ndarray:
-    """Draw the significant links of ``network``, between the systems set on a circle.
+    """Draw the significant links of any test on ``source`` and ``target``.
 
-    Colour and width show JRCI. A directed network has arrows from source to target, and
-    shows the gain. Each rate or trial gets a panel. With ``method="trials"`` there is one test
-    for all the trials, and their mean is shown. A mean of q-values is no test, and is refused.
+    For ``influence`` and ``direct_links``, a solid arrow means that the source *drives* the
+    target: its lagged p and ``p_reversal`` both pass. A faint arrow means that it *only predicts*
+    the target, and a plain line is a simultaneous link. Arrows carry their ``best_lag``. Among
+    more than 15 arrows only the solid ones do, and among more than 15 solid ones none does.
+
+    For ``network``, colour and width show JRCI, or the gain if it is directed. For ``direction``
+    they show the score. With ``method="trials"`` they show the mean over the trials. With
+    ``lags``, arrows leave the system that leads.
+
+    Every other dimension of the p-values gives panels. A mean of p-values is no test, and is
+    refused.
 
     Parameters
     ----------
     alpha : float
-        The false discovery rate: links with ``q_value`` at most this are drawn.
+        Links with a p-value of at most this are drawn. It is the level for ``p_reversal`` too.
+    corrected : bool
+        Whether to use ``p_corrected``, or else ``q_value``, if the result has one. Otherwise the
+        plain ``p_value`` is used. The figure says which it was.
+    positions : mapping, DataFrame, DataArray or Dataset, optional
+        Each system's (x, y), by name. A table is indexed by the names, and has two columns, or
+        columns called x and y, or lon and lat. By default, the systems stand on a circle.
     ax : matplotlib Axes, or one for each panel, optional
         Where to draw. By default, in a new figure.
 
@@ -47,105 +80,184 @@ def network(
     >>> import xr_mvjrqa
     >>> x, y = xr_mvjrqa.models.linear(6, trials=1, n=300, rng=0)
     >>> links = xr_mvjrqa.network({"driver": x[0], "driven": y[0]}, rr=0.05, rng=0)
-    >>> links.mvjrqa.plot.network().get_title()
+    >>> links.mvjrqa.plot.network(positions={"driver": (0, 0), "driven": (2, 1)}).get_title()
     '1 of 1 links at q ≤ 0.05'
     """
     canvas.require_matplotlib()
-    from matplotlib import cm, colors
-
     result = as_dataset(result)
-    directed = "gain" in result
-    measure = "gain" if directed else "jrci"
-    canvas.require(result, [measure, "q_value", *ENDS], "network", "network(), not summarised")
     alpha = checked_alpha(alpha)
+    tests = ["p_corrected", "q_value", "p_value"] if corrected else ["p_value"]
+    test = next((name for name in tests if name in result), "q_value" if corrected else "p_value")
+    by_kind = "p_reversal" in result or result.attrs.get("analysis") in WITH_KINDS
+    if by_kind:
+        canvas.require(result, [test, "kind", *ENDS], "network", SOURCES)
+        shown = ["p_reversal"] if "lagged" in np.atleast_1d(result["kind"]) else []
+        shown += ["best_lag"] * ("best_lag" in result and bool(shown))
+    else:
+        # The other measures of `direction` belong to the pair, and not to either way.
+        measures = ["score"] if "gain_xy" in result else ["gain", "jrci", "score"]
+        shown = [next((name for name in measures if name in result), "jrci")]
+    canvas.require(result, [*shown, test, *ENDS], "network", SOURCES)
     warn_of_old_shift_test(result)
-    held = [name for name in (measure, "q_value", "p_value", "n_states") if name in result]
-    result = result[held]
-    result = result.expand_dims([end for end in ENDS if end not in result.dims])
-    parts = canvas.split(
-        result,
-        [dim for dim in result["q_value"].dims if dim not in ENDS],
-        f", or test trials together with {TOGETHER}",
-    )
+    directed = bool({"gain", "gain_xy"} & set(result) or result.attrs.get("directed"))
+
+    own = [*ENDS, "kind"] if by_kind else [*ENDS]
+    result = result[list({*shown, test, *({"p_value", "n_states"} & set(result))})]
+    result = result.expand_dims([dim for dim in own if dim not in result.dims])
+    panels = [dim for dim in result[test].dims if dim not in own]
+    indexers = canvas.split(result, panels, f", or test trials together with {TOGETHER}")
+    # After a selection, the two ends need not list the same systems.
+    systems: dict[str, Hashable] = {}
+    for end in ENDS:
+        systems |= zip(value_labels(result[end]), result[end].to_index(), strict=True)
+    layout = graph.lay_out(systems, positions)
     result = result.compute()
     if holds_averaged_tests(result):
         raise ValueError(
             "These p- and q-values were averaged, so they are no longer a test. For one network "
-            f"of all the trials, use {TOGETHER}; or select one with .sel()."
+            f"of all the trials, use {TOGETHER} or .mvjrqa.pool(); or select one with .sel()."
         )
-    label = "gain" if directed else "JRCI"
-    trials = [dim for dim in result[measure].dims if dim not in result["q_value"].dims]
-    if trials:
-        label += f", mean over {' and '.join(map(plural, trials))}"
-    means = result[measure].mean(trials).transpose(*result["q_value"].dims)
-    result = xr.Dataset({measure: means, "q_value": result["q_value"]})
-    # After a selection, the two ends need not list the same systems.
-    sources, targets = (value_labels(result[end]) for end in ENDS)
-    names = list(dict.fromkeys(sources + targets))
-    ends = [names.index(name) for name in sources], [names.index(name) for name in targets]
 
-    strengths = result[measure].values[(result["q_value"] <= alpha).values]
-    floor = 0.0 if directed else 1.0
-    norm = colors.Normalize(
-        np.nanmin(strengths, initial=floor), np.nanmax(strengths, initial=floor + 1e-3)
-    )
-    shading = cm.ScalarMappable(norm, ordered_colours().reversed())
-    axes = canvas.panels(ax, [""] * len(parts), (4.8, 4.2), fixed_shape=True)
-    for panel, (title, index) in zip(axes, parts, strict=True):
-        part = result.isel(index).transpose(*ENDS)
-        q_values, values = part["q_value"].values, part[measure].values
-        tested: dict[tuple[int, ...], tuple[float, float]] = {}
-        for i, j in np.argwhere(~np.isnan(q_values)):
-            pair = (ends[0][i], ends[1][j])
-            tested[pair if directed else tuple(sorted(pair))] = q_values[i, j], values[i, j]
-        links = {pair: value for pair, (q, value) in tested.items() if q <= alpha}
-        _graph(panel, names, links, shading, directed)
-        verdict = f"{len(links)} of {len(tested)} links at q ≤ {alpha:g}"
-        canvas.set_title(panel, f"{title}\n{verdict}".strip())
-    if strengths.size:
-        axes[0].figure.colorbar(shading, ax=axes, shrink=0.7, label=label)
+    rule = f"{_name_of(test, result)} ≤ {alpha:g}"
+    trials = [dim for dim in result[shown].dims if dim not in result[test].dims]
+    result = result[shown].mean(trials, keep_attrs=True).assign(p=result[test])
+    parts = [(title, result.isel(index).transpose(..., *ENDS)) for title, index in indexers]
+    axes = canvas.panels(ax, [""] * len(parts), layout.size, fixed_shape=True)
+    if by_kind:
+        _draw_readings(axes, parts, layout, alpha, rule, own_figure=ax is None)
+    else:
+        over = f", mean over {' and '.join(map(plural, trials))}" if trials else ""
+        _draw_strengths(axes, parts, layout, alpha, rule, shown[0], directed, over)
     return canvas.drawn_on(axes)
 
 
-def _graph(
-    ax: Axes, names: list[str], links: dict[tuple[int, ...], float], shading: Any, directed: bool
-) -> None:
-    from matplotlib.patches import FancyArrowPatch
+def _name_of(test: str, result: xr.Dataset) -> str:
+    if test == "p_corrected":
+        return f"{CORRECTIONS.get(str(result.attrs.get('correct_method')), 'corrected')} p"
+    return "q" if test == "q_value" else "uncorrected p"
 
-    angles = np.pi / 2 - 2 * np.pi * np.arange(len(names)) / len(names)
-    places = np.stack([np.cos(angles), np.sin(angles)], axis=1)
-    crowded = len(names) > MAX_UPRIGHT_NAMES
-    for (source, target), value in sorted(links.items(), key=lambda link: link[1]):
-        ax.add_patch(
-            FancyArrowPatch(
-                tuple(places[source]),
-                tuple(places[target]),
-                arrowstyle="-|>" if directed else "-",
-                # Bent, so that a link and its reverse lie side by side.
-                connectionstyle=f"arc3,rad={0.12 if directed else 0}",
-                mutation_scale=9 if crowded else 14,
-                shrinkA=4 if crowded else 7,
-                shrinkB=4 if crowded else 7,
-                color=shading.to_rgba(value),
-                linewidth=(0.5 if crowded else 1) * (1.2 + 2 * float(shading.norm(value))),
-                label=f"{names[source]} {'→' if directed else '–'} {names[target]}",
-            )
+
+def _tested(
+    p: xr.DataArray, names: list[str], directed: bool
+) -> Iterator[tuple[int, int, tuple[int, int]]]:
+    """Each tested link once: its two systems, and its place in ``p``."""
+    sources, targets = ([names.index(name) for name in value_labels(p[end])] for end in ENDS)
+    links = {}
+    for i, j in np.argwhere(p.notnull().values):
+        pair = sources[i], targets[j]
+        links[pair if directed else (min(pair), max(pair))] = i, j
+    return ((*pair, place) for pair, place in links.items())
+
+
+def _draw_strengths(
+    axes: list[Axes],
+    parts: Parts,
+    layout: Layout,
+    alpha: float,
+    rule: str,
+    measure: str,
+    directed: bool,
+    over: str,
+) -> None:
+    """Links of one kind, coloured by a measure."""
+    from matplotlib import cm, colors
+
+    strengths = np.concatenate([part[measure].values[part.p.values <= alpha] for _, part in parts])
+    floor = 1.0 if measure == "jrci" else 0.0
+    norm = colors.Normalize(
+        np.nanmin(strengths, initial=floor), np.nanmax(strengths, initial=floor + 1e-3)
+    )
+    shading: Any = cm.ScalarMappable(norm, ordered_colours().reversed())
+    for panel, (title, part) in zip(axes, parts, strict=True):
+        p, values = part.p.values, part[measure].values
+        # At a lag, a link and its reverse are two tests, so an arrow leaves the one that leads.
+        lag = 0 if directed or "lags" not in part.attrs else int(part.coords.get("lag", 0))
+        arrows = directed or lag != 0
+        tested = list(_tested(part.p, layout.names, arrows))
+        passed = sorted((values[at], *pair) for *pair, at in tested if p[at] <= alpha)
+        links = []
+        for value, source, target in passed:
+            look = {"color": shading.to_rgba(value), "linewidth": 1.2 + 2 * float(norm(value))}
+            first, second = (target, source) if lag < 0 else (source, target)
+            links.append(Link(first, second, arrows, look))
+        graph.draw(panel, layout, links)
+        canvas.set_title(panel, f"{title}\n{len(links)} of {len(tested)} links at {rule}".strip())
+    if strengths.size:
+        label = ("JRCI" if measure == "jrci" else measure) + over
+        axes[0].figure.colorbar(shading, ax=axes, shrink=0.7, label=label)
+
+
+def _readings(part: xr.Dataset, names: list[str], alpha: float) -> dict[str, list[Link]]:
+    """The links that pass, under each reading that was tested."""
+    found: dict[str, list[Link]] = {}
+    for kind in part["kind"].values:
+        p, lagged = part.p.sel(kind=kind), kind == "lagged"
+        for source, target, at in _tested(p, names, lagged):
+            for reading in (DRIVES, PREDICTS) if lagged else (SIMULTANEOUS,):
+                found.setdefault(reading, [])
+            if p.values[at] > alpha:
+                continue
+            reading, lag = SIMULTANEOUS, np.nan
+            if lagged:
+                # `where` and `concat` can repeat these along the kinds.
+                link = part.sel(kind=kind).isel(dict(zip(ENDS, at, strict=True)))
+                reading = DRIVES if link["p_reversal"] <= alpha else PREDICTS
+                lag = float(link.get("best_lag", np.nan))
+            note = "" if np.isnan(lag) else f"lag {lag:g}"
+            found[reading].append(Link(source, target, lagged, LOOKS[reading], note))
+    return found
+
+
+def _draw_readings(
+    axes: list[Axes], parts: Parts, layout: Layout, alpha: float, rule: str, own_figure: bool
+) -> None:
+    """Links that drive, only predict or are simultaneous, with a legend below the panels."""
+    from matplotlib.lines import Line2D
+
+    totals: Counter[str] = Counter()
+    for panel, (title, part) in zip(axes, parts, strict=True):
+        found = _readings(part, layout.names, alpha)
+        counts = Counter({reading: len(links) for reading, links in found.items()})
+        totals.update(counts)
+        arrows = {DRIVES: counts[DRIVES], PREDICTS: counts[DRIVES] + counts[PREDICTS]}
+        links = [
+            link._replace(note="") if arrows.get(reading, 0) > MAX_LAGS_SHOWN else link
+            for reading in LOOKS
+            for link in found.get(reading, [])
+        ]
+        graph.draw(panel, layout, links)
+        verdict = ", ".join(f"{r}: {counts[r]}" for r in reversed(LOOKS) if counts[r])
+        verdict = verdict or ("no link detected" if found else "no result")
+        canvas.set_title(panel, f"{title}\n{verdict}".strip())
+
+    meanings = {
+        DRIVES: f"lagged {rule}, and time reversal p ≤ {alpha:g}",
+        PREDICTS: f"lagged {rule} alone, as with feedback, mixed signals or unequal noise",
+        SIMULTANEOUS: rule,
+    }
+    keys = [
+        Line2D(
+            [0, 1],
+            [0, 0],
+            marker="" if reading == SIMULTANEOUS else ">",
+            label=_wrapped(f"{reading}{'' if totals[reading] else ' (not detected)'}: {meaning}"),
+            **LOOKS[reading],
         )
-    ax.scatter(places[:, 0], places[:, 1], s=25 if crowded else 90, color=REFERENCE, zorder=3)
-    for name, (x, y) in zip(names, places, strict=True):
-        placement: dict[str, Any] = {
-            "ha": "left" if x > 0.1 else "right" if x < -0.1 else "center",
-            "va": "bottom" if y > 0.5 else "top" if y < -0.5 else "center",
-        }
-        if crowded:
-            placement = {
-                "ha": "left" if x >= 0 else "right",
-                "va": "center",
-                "rotation": np.degrees(np.arctan2(y, x)) + (0 if x >= 0 else 180),
-                "rotation_mode": "anchor",
-                "fontsize": "x-small",
-            }
-        ax.text(1.1 * x, 1.1 * y, name, **placement, **PLAIN)
-    reach = (-1.6, 1.6) if crowded else (-1.4, 1.4)
-    ax.set(xlim=reach, ylim=reach, aspect="equal")
-    ax.set_axis_off()
+        for reading, meaning in meanings.items()
+        if reading in totals
+    ]
+    if keys:
+        lowest = min(axes, key=lambda ax: (round(ax.get_position().y0, 2), ax.get_position().x0))
+        box = canvas.legend(lowest, keys, loc="upper center", bbox_to_anchor=(0.5, 0))
+        if own_figure:
+            figure: Any = lowest.figure
+            figure.set_figheight(
+                figure.get_figheight() + box.get_window_extent().height / figure.dpi
+            )
+
+
+def _wrapped(entry: str) -> str:
+    """An entry no wider than a panel, which breaks nowhere inside "p ≤ 0.05"."""
+    return textwrap.fill(entry.replace(" p ≤ ", "~p~≤~"), 52, break_on_hyphens=False).replace(
+        "~", " "
+    )
