@@ -9,6 +9,7 @@ from xr_mvjrqa._alignment.match_trials import match_trials
 from xr_mvjrqa._analyses.dependence import dependence
 from xr_mvjrqa._analyses.direction import direction
 from xr_mvjrqa._analyses.estimate_embedding import estimate_embedding
+from xr_mvjrqa._analyses.influence import direct_links, influence
 from xr_mvjrqa._analyses.joint import joint, lagged, windowed
 from xr_mvjrqa._analyses.network import network
 from xr_mvjrqa._analyses.recurrence_plot import recurrence_plot
@@ -26,10 +27,12 @@ __all__ = [
     "align",
     "cross",
     "dependence",
+    "direct_links",
     "direction",
     "estimate_embedding",
     "from_dataframe",
     "from_mne",
+    "influence",
     "joint",
     "lagged",
     "match_trials",

@@ -7,6 +7,7 @@ import xarray as xr
 from xr_mvjrqa._analyses.dependence import dependence
 from xr_mvjrqa._analyses.direction import direction
 from xr_mvjrqa._analyses.estimate_embedding import estimate_embedding
+from xr_mvjrqa._analyses.influence import influence
 from xr_mvjrqa._analyses.joint import joint, lagged, windowed
 from xr_mvjrqa._analyses.network import network_by
 from xr_mvjrqa._analyses.recurrence_plot import recurrence_plot
@@ -41,6 +42,7 @@ class Accessor:
     significance = as_method(significance)
     lagged = as_method(lagged)
     windowed = as_method(windowed)
+    influence = as_method(influence)
     direction = as_method(direction)
     network = as_method(network_by)
     estimate_embedding = as_method(estimate_embedding)

@@ -19,7 +19,7 @@ LAYERS = [
     ["_kernels"],
     ["_engine.blas", "_engine.outputs", "_engine.ratios", "_engine.runner", "_engine.threads"],
     ["_engine.states", "_engine.regression", "_engine.reduction"],
-    ["_engine.tiles"],
+    ["_engine.tiles", "_engine.links"],
     ["_engine.thresholds"],
     ["_engine.matrices"],
     ["_engine.structure", "_engine.surrogates"],
@@ -79,7 +79,7 @@ def visible(thing):
 
 ANALYSES = {
     "joint", "rqa", "recurrence_plot", "significance", "lagged", "windowed", "direction",
-    "network", "estimate_embedding", "dependence", "cross",
+    "network", "estimate_embedding", "dependence", "cross", "influence",
 }  # fmt: skip
 ACCESSOR = xr.DataArray([0]).mvjrqa
 
@@ -87,6 +87,7 @@ ACCESSOR = xr.DataArray([0]).mvjrqa
 def test_the_public_names_are_frozen():
     others = {
         "align",
+        "direct_links",
         "from_dataframe",
         "from_mne",
         "match_trials",
@@ -131,7 +132,7 @@ def test_help_shows_every_option(name):
     assert ">>>" in pydoc.render_doc(method)
 
 
-@pytest.mark.parametrize("name", sorted(ANALYSES - {"estimate_embedding"}))
+@pytest.mark.parametrize("name", sorted(ANALYSES - {"estimate_embedding", "influence"}))
 def test_shared_options_have_the_defaults_of_joint(name):
     shared = inspect.signature(xr_mvjrqa.joint).parameters
     own = inspect.signature(getattr(xr_mvjrqa, name)).parameters

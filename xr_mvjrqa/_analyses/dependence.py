@@ -31,7 +31,7 @@ from xr_mvjrqa._labels.result import Result
 from xr_mvjrqa._labels.sweep import SweepArgs
 from xr_mvjrqa._netcdf.conversion import safe_name
 
-_RATES = (0.02, 0.1, 0.5, 0.85)
+RATES = (0.02, 0.1, 0.5, 0.85)
 _NAMES = ("correlation", "correlation_pseudo", "score", "score_null", "surrogate", "p_value")
 
 
@@ -39,7 +39,7 @@ _NAMES = ("correlation", "correlation_pseudo", "score", "score_null", "surrogate
 def dependence(
     x: Data,
     y: Data,
-    rr: Rates = _RATES,
+    rr: Rates = RATES,
     *,
     method: Method = "shift",
     n_surrogates: int = 999,
@@ -95,7 +95,7 @@ def dependence(
     options = parse_options(
         StateArgs(dim, channel, embed, delay, normalize, metric, weights, theiler),
         ThresholdArgs(rr, ties="split"),
-        default_rr=_RATES,
+        default_rr=RATES,
     )
     surrogates = parse_surrogates(method, n_surrogates, period, trial, rng, fewest=0)
     problem = Problem({"x": x, "y": y}, options, _NAMES, SweepArgs(lags, window, step))

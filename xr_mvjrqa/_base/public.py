@@ -106,6 +106,12 @@ _PARAMETERS = {
         ``window_start`` and ``window_end`` are its first and last sample.""",
     "step": """int, optional
         The samples from one window to the next; by default ``window``.""",
+    "given": """DataArray, Dataset or list of them, optional
+        Systems that every test accounts for, at lag 0 and at the positive lags: an index, a field,
+        or categories such as ``x.time.dt.month``.""",
+    "components": """int, default 4
+        A system of more than this many channels and one is replaced by at most this many of its
+        leading principal components.""",
     "trial": """str, default "trial"
         The dimension that ``method="trials"`` permutes.""",
     "rng": """int or numpy.random.Generator, optional

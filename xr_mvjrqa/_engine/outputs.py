@@ -15,6 +15,7 @@ class Axis(Enum):
     LINK = auto()  # pairs of systems
     SOURCE = auto()  # the two ends of the links, once they are laid out as a square
     TARGET = auto()
+    KIND = auto()  # of a direct link: lagged, then simultaneous
     RATE = auto()  # the target rates; of length 1 for a fixed radius
     TRIAL = auto()  # of a job that takes whole sets of trials
     FIELD = auto()  # the fields of a record, such as a threshold

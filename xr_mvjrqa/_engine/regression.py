@@ -49,17 +49,20 @@ class Family(NamedTuple):
 class Basis:
     """Category means, then straight lines, then families of curves, each beyond those before.
 
-    ``numbers`` and ``codes`` are (channel, time), without gaps.
+    ``numbers`` and ``codes`` are (channel, time), without gaps, as are further ``lines`` that get
+    no curves.
     """
 
-    def __init__(self, numbers: np.ndarray, codes: np.ndarray, smooth: bool) -> None:
+    def __init__(
+        self, numbers: np.ndarray, codes: np.ndarray, smooth: bool, lines: np.ndarray | None = None
+    ) -> None:
         n = numbers.shape[1]
         self.categories = sorted(map(Groups, codes), key=lambda groups: -groups.sizes.size)
         self.groups = self.categories[0] if self.categories else Groups(np.zeros(n))
         numbers = _standardised(numbers[np.ptp(numbers, axis=1) > 0])
         dummies = [g.of == np.arange(1, g.sizes.size)[:, None] for g in self.categories[1:]]
         self.families: list[Family] = []
-        self._add(np.concatenate([numbers, *dummies]))
+        self._add(np.concatenate([numbers, *dummies, *([] if lines is None else [lines])]))
         self.lines = self.families[0].terms if self.families else np.empty((0, n))
         first_curve = len(self.families)
         if smooth and len(numbers):

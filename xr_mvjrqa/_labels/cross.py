@@ -256,7 +256,7 @@ class CrossProblem(Problem):
     def time_of(self, system: int) -> xr.Variable | None:
         return self._times[system]
 
-    def _warn_of_steps(self, needed_for: str) -> None:
+    def warn_of_steps(self, needed_for: str) -> None:
         for time in self._times:
             warn_of_irregular_steps(time, self.options.dim, needed_for)
         x, y = self._times

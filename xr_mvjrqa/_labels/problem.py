@@ -66,9 +66,9 @@ class Problem:
         self._weights = read_weights(self.systems, options)
         steps_matter_for = steps_matter_for or sweep.purpose
         if steps_matter_for or options.lines or options.profile is not None:
-            self._warn_of_steps(steps_matter_for or ("line measures" if options.lines else "lags"))
+            self.warn_of_steps(steps_matter_for or ("line measures" if options.lines else "lags"))
         elif options.theiler > 1 or any(system.embed > 1 for system in options.systems):
-            self._warn_of_steps("embedding and the Theiler window")
+            self.warn_of_steps("embedding and the Theiler window")
         self.sweep = sweep.parse(dim, self.n_steps, self.check_length)
         self.lagged = range(1, len(self.systems))
 
@@ -104,7 +104,7 @@ class Problem:
         time = shared_time(inputs, self.options.dim)
         return time, [self.options.dim] * (time is None)
 
-    def _warn_of_steps(self, needed_for: str) -> None:
+    def warn_of_steps(self, needed_for: str) -> None:
         warn_of_irregular_steps(self.time, self.options.dim, needed_for)
 
     def time_of(self, system: int) -> xr.Variable | None:

@@ -17,7 +17,7 @@ from xr_mvjrqa._labels.variables import attributes
 from xr_mvjrqa._netcdf.conversion import safe_attrs, safe_coords, safe_name, time_attributes
 
 _DIMENSIONS = {Axis.RATE: "rr", Axis.MATRIX: "system", Axis.DRAW: "surrogate"}
-_DIMENSIONS |= {Axis.LENGTH: "length", Axis.SEPARATION: "separation"}
+_DIMENSIONS |= {Axis.LENGTH: "length", Axis.SEPARATION: "separation", Axis.KIND: "kind"}
 _LEADING = ("system", "rr", "lag")
 _VALUES_RECORDED = 1000
 

@@ -155,4 +155,6 @@ class _Fdr(_Correction):
         np.put_along_axis(counts, order, reaching, 1)
 
         shares = counts / (families.n_tests.clip(1) * (1 + families.kept))[:, None]
-        return benjamini_hochberg(np.where(families.used, shares, np.nan))
+        adjusted = benjamini_hochberg(np.where(families.used, shares, np.nan))
+        # The pooled null can be lighter in its tail than a test's own.
+        return np.maximum(adjusted, families.by_test["p_value"])

@@ -1,0 +1,167 @@
+"""Reduces each system to a few well-behaved series, and finds what could still mislead a test.
+
+Arrays are (channel, time). The trials of a test by trials lie end to end, with a seam between them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xr_mvjrqa._engine.ratios import ratio
+from xr_mvjrqa._engine.reduction import leading_components
+from xr_mvjrqa._engine.regression import Groups
+from xr_mvjrqa._engine.states.states import States
+
+# A channel is heavily tied if this share of its pairs of samples are equal, as with 10% zeros.
+_HEAVILY_TIED = 0.01
+# Rarer categories count as one.
+_MOST_CATEGORIES = 12
+# A phase of a cycle needs this many samples for a mean of its own, and for a spread.
+_FOR_A_MEAN, _FOR_A_SPREAD = 3, 20
+# A trend is a polynomial up to this degree, with a term this many standard errors from 0.
+_MOST_DEGREES, _TREND_ERRORS = 8, 3.0
+# A cycle stands this far above the spectrum around it, and repeats at least so often.
+_LINE, _FEWEST_CYCLES = 25, 4
+# In units of a channel's SD, less than this is rounding.
+_ROUNDING = 1e-9
+
+
+class Series(NamedTuple):
+    """One system. Values are 0 at the steps that are not complete."""
+
+    numbers: np.ndarray  # of unit variance
+    codes: np.ndarray  # of the categorical channels, counted from 0
+    uniform: np.ndarray  # a random number for each code, which spreads it over an interval
+    gains: np.ndarray  # of the numbers and then the codes: their factors in a distance
+
+    @property
+    def width(self) -> int:
+        return self.gains.size
+
+
+def _unit_variance(rows: np.ndarray) -> np.ndarray:
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    spread = centred.std(axis=1, keepdims=True)
+    return centred / np.where(spread > _ROUNDING, spread, np.inf)
+
+
+def _heavily_tied(rows: np.ndarray) -> np.ndarray:
+    ordered, position = np.sort(rows), np.arange(1, rows.shape[1])
+    run_starts = np.maximum.accumulate(np.where(np.diff(ordered) > 0, position, 0), axis=1)
+    return (position - run_starts).sum(axis=1) >= _HEAVILY_TIED * position.sum()
+
+
+def _untied_scores(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Normal scores with ties in random order. A tied value's residual would be the fit alone."""
+    from scipy.special import ndtri
+
+    n, scores = rows.shape[1], np.empty(rows.shape)
+    order = np.lexsort((rng.random(rows.shape), rows))
+    np.put_along_axis(scores, order, ndtri((np.arange(n) + 0.5) / n), axis=1)
+    return scores
+
+
+def _anomalies(rows: np.ndarray, labels: np.ndarray, scaled: bool) -> np.ndarray:
+    """The rows less the mean of each label that has enough samples, and over its spread."""
+    groups = Groups(labels)
+    sizes = groups.sizes[groups.of]
+    rows = rows - groups.mean(rows) * (sizes >= _FOR_A_MEAN)
+    if not scaled or np.median(sizes) < _FOR_A_SPREAD:
+        return rows
+    spread = np.sqrt(groups.mean(rows**2))
+    return rows / np.where(spread > _ROUNDING, spread, np.inf)
+
+
+def _common_codes(row: np.ndarray) -> np.ndarray:
+    _, first, codes, counts = np.unique(row, True, True, True)
+    ranks = np.argsort(np.lexsort((first, -counts)))
+    return np.minimum(ranks[codes], _MOST_CATEGORIES - 1)
+
+
+def make_series(
+    states: States,
+    n_steps: int,
+    components: int,
+    phases: np.ndarray | None,
+    trials: np.ndarray | None,
+    rng: np.random.Generator | None,
+) -> tuple[Series, bool]:
+    """The series of one recording, and whether ``rng`` was used to break heavy ties.
+
+    The mean of each of the ``phases`` and of each of the ``trials`` is taken out; both label steps.
+    """
+    times = states.valid_times.times[0, : states.valid_times.n_states[0]]
+    values, is_code = states.values[0, : times.size].T, states.mismatch > 0
+    gains = values[~is_code].std(axis=1)
+    numbers, gains = values[~is_code][gains > 0] / gains[gains > 0, None], gains[gains > 0]
+    if rng is not None and (tied := _heavily_tied(numbers)).any():
+        numbers[tied], untied = _untied_scores(numbers[tied], rng), True
+    else:
+        untied = False
+    for labels in (trials, phases):
+        if labels is not None and len(numbers):
+            numbers = _anomalies(numbers, labels[times], scaled=labels is phases)
+    numbers = _unit_variance(numbers)
+    numbers, gains = (array[numbers.any(axis=1)] for array in (numbers, gains))
+    if len(numbers) > components + 1:
+        numbers = leading_components(numbers * gains[:, None], components)
+        gains = np.full(len(numbers), np.sqrt(np.mean(gains**2)))
+    codes = np.array([_common_codes(row) for row in values[is_code]], int).reshape(-1, times.size)
+    uniform = np.zeros(codes.shape) if rng is None else rng.random(codes.shape)
+    placed = (on_axis(rows, times, n_steps, 0) for rows in (numbers, codes, uniform))
+    return Series(*placed, gains=np.append(gains, states.mismatch[is_code])), untied  # type: ignore[misc]
+
+
+def on_axis(rows: np.ndarray, times: np.ndarray, n_steps: int, blank: float) -> np.ndarray:
+    """Values at some times, on the whole time axis."""
+    whole = np.full((len(rows), n_steps), blank, rows.dtype)
+    whole[:, times] = rows
+    return whole
+
+
+def find_trend(rows: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """As many orthonormal polynomials of time as a drift in any row's level or spread needs."""
+    most = min(round(times.size ** (1 / 3)), _MOST_DEGREES)
+    elapsed = np.interp(times, times[[0, -1]], [-1, 1])
+    terms = np.linalg.qr(np.polynomial.legendre.legvander(elapsed, most))[0].T
+    rest = rows - rows @ terms.T @ terms
+    coefficients = np.concatenate([rows, abs(rest)]) @ terms.T
+    rest = np.concatenate([rows, abs(rest)]) - coefficients @ terms
+    power = (rest**2).sum(axis=1)
+    # Slow noise resembles a trend: this is the variance of a mean of AR(1) values.
+    memory = np.nan_to_num(ratio((rest[:, 1:] * rest[:, :-1]).sum(axis=1), power)).clip(0, 0.999)
+    noise = power / times.size * (1 + memory) / (1 - memory) + _ROUNDING
+    needed = (coefficients[:, 1:] ** 2 > _TREND_ERRORS**2 * noise[:, None]).any(axis=0)
+    return terms[1 : 2 + np.flatnonzero(needed).max(initial=-1)]
+
+
+def autocorrelation(rows: np.ndarray, complete: np.ndarray) -> np.ndarray:
+    """By lag, and averaged over centred rows that are 0 where they are not complete."""
+    n = complete.size
+    of_rows, of_pairs = (
+        np.fft.irfft((abs(np.fft.rfft(values, 2 * n)) ** 2).sum(axis=0))[:n]
+        for values in (rows, complete[None])
+    )
+    covariance = ratio(of_rows, of_pairs.round())
+    return ratio(covariance, covariance[0])
+
+
+def cycle_length(rows: np.ndarray) -> float:
+    """The samples in the strongest cycle of centred rows; NaN unless it is a sharp line."""
+    from scipy.ndimage import median_filter
+
+    power = (abs(np.fft.rfft(rows)) ** 2).sum(axis=0)
+    lines = (power > _LINE * median_filter(power, 21)) & (power > 0.02 * power.sum())
+    lines[:_FEWEST_CYCLES] = False
+    return rows.shape[1] / int((power * lines).argmax()) if lines.any() else np.nan
+
+
+def find_twins(systems: list[States]) -> np.ndarray:
+    """For each system, an earlier one with which it shares one of its first channels, or -1."""
+    n = systems[0].valid_times.n_states[0]
+    parts = [_unit_variance(states.values[0, :n, :5].T) for states in systems]
+    owner, rows = np.repeat(range(len(parts)), list(map(len, parts))), np.concatenate(parts)
+    later, earlier = np.nonzero((abs(rows @ rows.T) > (1 - 1e-6) * n) & (owner[:, None] > owner))
+    twins = np.full(len(parts), -1)
+    twins[owner[later]] = owner[earlier]
+    return twins
