@@ -45,6 +45,7 @@ def main():
     tests = {
         "`significance`, 999 shifts": calling(xr_mvjrqa.significance),
         "`dependence`, 999 shifts": calling(xr_mvjrqa.dependence),
+        "the same with `interval=True`": calling(xr_mvjrqa.dependence, interval=True),
         "`direction`": calling(xr_mvjrqa.direction),
         "`windowed`, 491 windows of 100": calling(xr_mvjrqa.windowed, window=100, step=10),
     }

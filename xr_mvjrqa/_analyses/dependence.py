@@ -6,11 +6,12 @@ from collections.abc import Hashable, Iterable
 
 import xarray as xr
 
-from xr_mvjrqa._base.checks import Seed
+from xr_mvjrqa._base.checks import Seed, flag
 from xr_mvjrqa._base.public import PAIR, public
 from xr_mvjrqa._engine.jobs.analysis import Analysis
 from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._engine.surrogates.statistics import Correlation
+from xr_mvjrqa._inference.intervals import add_interval, interval_names, plan_interval
 from xr_mvjrqa._inference.surrogates import Method, Period, parse_surrogates
 from xr_mvjrqa._inference.testing import add_test, run_test
 from xr_mvjrqa._labels.diagnosis import data_checks
@@ -48,6 +49,8 @@ def dependence(
     lags: Iterable[int] | None = None,
     window: int | None = None,
     step: int | None = None,
+    interval: bool = False,
+    by_time: bool = False,
     rng: Seed = None,
     dim: Hashable = "time",
     channel: Channels = "channel",
@@ -75,6 +78,12 @@ def dependence(
     n_surrogates : int, default 999
         How many distinct shifts or permutations to draw; all of them if there are fewer. 0 gives
         ``correlation`` without a test.
+    interval : bool, default False
+        Add each recording's ``standard_error``, its 95% interval from ``low`` to ``high``, and the
+        ``block_effect`` along ``block`` from which they come. It needs 20 valid times.
+    by_time : bool, default False
+        Add ``contribution``, each time's part of ``correlation``, which is NaN at times that are
+        not valid. With ``lags``, the times are those of y. It cannot go with ``window``.
 
     Returns
     -------
@@ -98,14 +107,19 @@ def dependence(
         default_rr=RATES,
     )
     surrogates = parse_surrogates(method, n_surrogates, period, trial, rng, fewest=0)
-    problem = Problem({"x": x, "y": y}, options, _NAMES, SweepArgs(lags, window, step))
+    interval, by_time = flag("interval", interval), flag("by_time", by_time)
+    names = _NAMES + interval_names(interval, by_time)
+    problem = Problem({"x": x, "y": y}, options, names, SweepArgs(lags, window, step))
     job = Analysis(problem.plan(), paired=False)
-    test = run_test(problem, Correlation(), surrogates, job, data_checks(problem))
+    measure, checks = plan_interval(problem, surrogates.period, interval, by_time)
+    checks = [*data_checks(problem), *checks]
+    test = run_test(problem, Correlation(), surrogates, job, checks, measure=measure)
 
     result, trials = Result(problem), {safe_name(trial): Axis.TRIAL}
     for name, output in {"correlation": "observed", "correlation_pseudo": "pseudo"}.items():
         if output in test.tested:
             result.add(name, test.tested[output].isel({Axis.LINK: 0}), **trials)
+    add_interval(result, test.found)
     add_test(result, test)
     result.add_counts(test.found)
     return result.dataset("dependence", **test.attrs)

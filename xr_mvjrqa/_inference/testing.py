@@ -43,11 +43,13 @@ def run_test(
     own_checks: Sequence[Check],
     *,
     reports_chance: bool = False,
+    measure: LagMatched | None = None,
     n_corrected: int = 1,
 ) -> Test:
     """Run the ``job`` on each recording, and test the statistic.
 
     If the caller ``reports_chance``, `LagMatched` is measured with trial surrogates too.
+    So is a ``measure`` that asks for more outputs; shifts are added to it.
     ``n_corrected`` is the number of links among which a lone one must be able to stand out.
     """
     plan, links, by_trials = job.plan, statistic.links, surrogates.by_trials
@@ -70,7 +72,8 @@ def run_test(
         way_out = 'Use fewer or shorter trials, fewer rates, or method="shift"'
         check_bytes(f"Holding {n_trials:,} trials together", across.largest_bytes, way_out)
         # Times that stand out in every trial stay in this null, so they need no warning.
-        job = job.with_measure(LagMatched(links)) if reports_chance else job
+        if measure or reports_chance:
+            job = job.with_measure(measure or LagMatched(links))
         found = solve(problem, job, own_checks)
         tested = solve_across_trials(
             problem, across, surrogates.trial, of_test, thresholds=found["thresholds"]
@@ -80,7 +83,9 @@ def run_test(
     labels = Labels.of(problem)
     of_test.append(partial(checks.drift_or_cycle, labels, statistic.tested_links, shifting.period))
     carrying = partial(checks.few_times_carry, labels, links.joint)
-    job = job.with_measure(LagMatched(links, statistic, shifting))
+    job = job.with_measure(
+        replace(measure or LagMatched(links), statistic=statistic, shifting=shifting)
+    )
     found = solve(problem, job, [*own_checks, carrying, *(of_test if n_surrogates else ())])
     return Test(found, found, surrogates.attrs(problem, shifting.period))
 

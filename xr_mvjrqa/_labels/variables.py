@@ -13,6 +13,9 @@ LONG_NAMES = {
     "jrci_adjusted": "JRR over that expected by chance, matched by lag",
     "correlation": "correlation of the recurrences, beyond what lag explains",
     "correlation_pseudo": "mean correlation of this trial's pseudo-pairs",
+    "standard_error": "standard error of the correlation",
+    "block_effect": "effect of each block of consecutive times on the correlation",
+    "contribution": "each time's part of the correlation",
     "score": "standardised test statistic",
     "score_null": "standardised test statistic of the surrogates",
     "radius": "radius, in the units of the normalised states",
@@ -76,7 +79,12 @@ LONG_NAMES = {
     "false_neighbours": "share of nearest neighbours that are false",
 }
 T_STATISTIC = "absolute t statistic"  # the score of a contrast
+ENDS_OF_CORRELATION = {
+    "low": "lower end of the 95% interval of the correlation",
+    "high": "upper end of the 95% interval of the correlation",
+}
 
+INTERVAL = ("standard_error", "low", "high", "block_effect")
 JOINT = (
     "rr_x", "rr_y", "jrr", "sync", "jrci", "jrr_chance", "radius_x", "radius_y",
 )  # fmt: skip

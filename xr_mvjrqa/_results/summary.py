@@ -15,7 +15,7 @@ from xr_mvjrqa._base.settings import check_bytes
 from xr_mvjrqa._base.version import __version__
 from xr_mvjrqa._base.warn import warn
 from xr_mvjrqa._engine.blas import one_blas_thread
-from xr_mvjrqa._labels.variables import LONG_NAMES, T_STATISTIC
+from xr_mvjrqa._labels.variables import ENDS_OF_CORRELATION, INTERVAL, LONG_NAMES, T_STATISTIC
 from xr_mvjrqa._results.deriving import derived, recorded
 
 # Values in the largest work array.
@@ -145,13 +145,18 @@ _NOT_MEASURES = (
     *("p_value", "q_value", "z_score", "p_xy", "p_yx", "jrci_null", "score_null"),
     *("p_corrected", "within_tolerance", "n_states", "n_states_y", "n_pairs"),
 )
-# Nor are "score", "low" and "high". Users have such names too, so ours go by their descriptions.
-_STATISTICS_OF_TESTS = (T_STATISTIC, *(LONG_NAMES[name] for name in ("score", "low", "high")))
+# Nor are these. Users have such names too, so ours go by their descriptions.
+_DESCRIBED = ("score", *INTERVAL)
+_STATISTICS_OF_TESTS = (
+    T_STATISTIC,
+    *map(LONG_NAMES.get, _DESCRIBED),
+    *ENDS_OF_CORRELATION.values(),
+)
 # These can be NaN in an observation that is otherwise whole, so they get counts of their own.
 OWN_GAPS = (
     *("det", "lam", "diag_mean", "vert_mean", "diag_entropy", "vert_entropy"),
     *("white_mean", "white_entropy", "divergence", "trend", "rate_by_lag"),
-    *("gain", "gain_xy", "gain_yx", "jrci_adjusted"),
+    *("gain", "gain_xy", "gain_yx", "jrci_adjusted", "contribution"),
 )
 
 
@@ -191,7 +196,8 @@ def summary(
     xarray.Dataset
         Each measure along ``statistic`` = ``mean``, ``low``, ``high``; lazy if ``result`` is.
         One observation gives a mean but no interval. p, q and z values, scores, surrogates,
-        ``within_tolerance``, ``n_states`` and ``n_pairs`` are not carried over.
+        each recording's own interval, ``within_tolerance``, ``n_states`` and ``n_pairs`` are not
+        carried over.
 
         ``n_used`` counts the observations behind ``jrci`` (or else ``correlation`` or
         ``recurrence_rate``), and ``n_excluded`` the rest. A measure that can be NaN on its own,
@@ -293,7 +299,7 @@ def _confidence(confidence: float) -> float:
 
 
 def is_test_or_count(name: Hashable, values: xr.Variable) -> bool:
-    described = name in ("score", "low", "high") and values.attrs.get("long_name")
+    described = name in _DESCRIBED and values.attrs.get("long_name")
     return name in _NOT_MEASURES or described in _STATISTICS_OF_TESTS
 
 

@@ -13,9 +13,15 @@ from xr_mvjrqa._engine.matrices import Matrices, has_pairs, make_matrices
 from xr_mvjrqa._engine.outputs import Arrays, Axis, Output, Outputs
 from xr_mvjrqa._engine.ratios import ratio
 from xr_mvjrqa._engine.runner import Runner
-from xr_mvjrqa._engine.surrogates.artefacts import N_NAMED, carrying_times, drift, extreme_times
+from xr_mvjrqa._engine.surrogates.artefacts import (
+    N_NAMED,
+    carrying_times,
+    cycle_in_means,
+    drift,
+    extreme_times,
+)
 from xr_mvjrqa._engine.surrogates.chance import beyond_lag, joint_sums
-from xr_mvjrqa._engine.surrogates.contributions import find_contributions
+from xr_mvjrqa._engine.surrogates.contributions import MOST_BLOCKS, find_contributions, intervals
 from xr_mvjrqa._engine.surrogates.profiles import Links, Profiles, find_profiles
 from xr_mvjrqa._engine.surrogates.shifts import Shifted, Shifting, shift
 from xr_mvjrqa._engine.surrogates.statistics import ONE_LINK, Statistic
@@ -32,6 +38,8 @@ class LagMatched:
     statistic: Statistic | None = None
     shifting: Shifting = NO_SHIFTS
     by_time: bool = False  # whether to give each time's contribution to a correlation, and effect
+    interval: bool = False  # whether to give a correlation's standard error and interval
+    cycles: tuple[float, ...] = ()  # the lengths, in steps, of cycles to look for in the means
 
     def outputs(self, n_systems: int, n_rates: int, n_steps: int) -> Outputs:
         links, rates = {Axis.LINK: len(self.links.joint)}, {Axis.RATE: n_rates}
@@ -45,6 +53,13 @@ class LagMatched:
         if self.by_time:
             along_time = Output(links | rates | {Axis.TIME: n_steps})
             outputs |= dict.fromkeys(("contribution", "effect"), along_time)
+        if self.interval:
+            outputs |= dict.fromkeys(("standard_error", "low", "high"), Output(links | rates))
+            outputs["block_effect"] = Output(links | rates | {Axis.BLOCK: MOST_BLOCKS})
+        if self.cycles:
+            outputs["cycle_in_means"] = Output(
+                {Axis.SYSTEM: n_systems, Axis.FIELD: len(self.cycles)}
+            )
         if self.statistic:
             outputs |= self.statistic.outputs(n_rates, self.shifting.n_surrogates)
         return outputs
@@ -55,7 +70,7 @@ class LagMatched:
         links, shifts = len(self.links.joint), self.shifting.n_surrogates
         return (
             6
-            + 8 * links * self.by_time
+            + 8 * links * (self.by_time or self.interval)
             + min(links * (5 + shifts / 40), 100 * links**0.5 + 3 * links) * bool(shifts)
         )
 
@@ -63,7 +78,9 @@ class LagMatched:
         profiles, shifted = find_profiles(runner, matrices, self.links), None
         if self.shifting.n_surrogates:
             shifted = shift(runner, profiles, self.links, self.shifting)
-        parts = find_contributions(runner, profiles, self.links) if self.by_time else None
+        parts = None
+        if self.by_time or self.interval:
+            parts = find_contributions(runner, profiles, self.links)
         return runner.call(self._finish, profiles, shifted, parts)
 
     def _finish(
@@ -88,7 +105,19 @@ class LagMatched:
             arrays["beyond_lag"] = beyond_lag(profiles).swapaxes(0, 1)
         if self.statistic:
             arrays |= self.statistic.test(self.statistic.by_shifts(profiles, shifted))
-        return arrays | (parts or {})
+        if self.cycles:
+            by_system = [
+                same.spread(
+                    np.column_stack(
+                        [cycle_in_means(matrices.distinct_states(k), n) for n in self.cycles]
+                    )
+                )
+                for k, same in enumerate(matrices.same_matrices)
+            ]
+            arrays["cycle_in_means"] = np.stack(by_system, axis=1)
+        if parts and self.interval:
+            arrays |= intervals(matrices, self.links, parts)
+        return arrays | parts if parts and self.by_time else arrays
 
 
 def count_permutations(n_trials: int, wanted: int) -> int:

@@ -21,6 +21,7 @@ _DEVIATIONS = 2.5
 # Drift is judged from the means of so many bins of time.
 _BINS, _SLOWEST, _COMPARED = 30, 2, 14
 _MOST_COORDINATES = 64
+_PARTS = 12  # of a cycle
 _COSINES = np.cos(np.outer(np.arange(1, _COMPARED + 1), np.arange(_BINS) + 0.5) * np.pi / _BINS)
 
 
@@ -97,3 +98,25 @@ def drift(states: States) -> np.ndarray:
     borders = np.arange(_BINS + 1) * n[:, 0] // _BINS
     centred = values - values.sum(axis=1, keepdims=True) / n
     return np.fmax(_slow_over_fast(centred, borders), _slow_over_fast(abs(centred), borders))
+
+
+def cycle_in_means(states: States, length: float) -> np.ndarray:
+    """For each recording, the F ratio between the parts of a cycle of ``length`` steps.
+
+    Each part of each cycle is one observation, so that smoothness does not pass for a cycle.
+    """
+    n_parts, times = min(int(length), _PARTS), states.valid_times.times
+    values = states.values[..., :: -(-states.mismatch.size // _MOST_COORDINATES)]
+    cells = (times * n_parts // length).astype(int)
+    shape = len(times), cells.max() // n_parts + 1, n_parts
+    size = int(np.prod(shape))
+    at = (cells + np.arange(0, size, size // len(times))[:, None])[times >= 0]
+    counts = np.bincount(at, minlength=size).reshape(shape)
+    sums = np.stack([np.bincount(at, column, size) for column in values[times >= 0].T])
+    means, n = ratio(sums.reshape(-1, *shape), counts), (counts > 0).sum(axis=1)
+    of_parts = ratio(np.nansum(means, axis=2), n)
+    overall = ratio(np.nansum(means, axis=(2, 3)), n.sum(axis=1))
+    between = np.nansum(n * (of_parts - overall[..., None]) ** 2, axis=(0, 2))
+    within = np.nansum((means - of_parts[:, :, None]) ** 2, axis=(0, 2, 3))
+    n_filled = (n > 0).sum(axis=1)
+    return ratio(ratio(between, n_filled - 1), ratio(within, n.sum(axis=1) - n_filled))

@@ -10,9 +10,9 @@ The terms that hold a recurrence take one pass over the bits. The others are con
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
-from xr_mvjrqa._engine.matrices import Placed
+from xr_mvjrqa._engine.matrices import Matrices, Placed
 from xr_mvjrqa._engine.outputs import Arrays
 from xr_mvjrqa._engine.ratios import ratio
 from xr_mvjrqa._engine.runner import Portion, Runner, add_up
@@ -24,6 +24,7 @@ from xr_mvjrqa._kernels.lanes import LANES
 from xr_mvjrqa._kernels.profiles import subtract_row_sums
 
 MOST_BLOCKS, FEWEST_BLOCKS = 20, 4
+FEWEST_TIMES = 20  # for an interval
 # So many channels, evenly spaced, stand for a wide system's memory.
 _MOST_CHANNELS = 64
 
@@ -139,3 +140,30 @@ def standard_error(sums: np.ndarray, n_pairs: Any) -> np.ndarray:
     n = (~np.isnan(sums)).sum(axis=-1)
     squares = np.nansum((sums - ratio(np.nansum(sums, axis=-1), n)[..., None]) ** 2, axis=-1)
     return np.sqrt(np.maximum(ratio(n * squares, (n - 1).clip(min=0)), ratio(2, n_pairs)))
+
+
+def _blocks_of_systems(matrices: Matrices) -> np.ndarray:
+    """`count_blocks` on (recording, system)."""
+    found = []
+    for k, repeats in enumerate(matrices.same_matrices):
+        states = matrices.distinct_states(k)
+        each = zip(
+            states.values, states.valid_times.times, states.valid_times.n_states, strict=True
+        )
+        counts = [count_blocks(values[:n], times[:n]) for values, times, n in each]
+        found.append(repeats.spread(np.array(counts)))
+    return np.column_stack(found)
+
+
+def intervals(matrices: Matrices, links: Links, by_time: Arrays) -> Arrays:
+    """Each correlation's 95% interval, from the arrays of `find_contributions`."""
+    valid_times = matrices.valid_times
+    n_blocks = _blocks_of_systems(matrices)[:, np.array(links.joint)].min(axis=-1)
+    sums = np.full((*by_time["effect"].shape[:-1], MOST_BLOCKS), np.nan)
+    sums[..., : n_blocks.max()] = block_sums(by_time["effect"], n_blocks[..., None])
+    sums[valid_times.n_states < FEWEST_TIMES] = np.nan
+    error = standard_error(sums, valid_times.n_pairs[:, None, None])
+    margin = special.stdtrit(n_blocks - 1, 0.975)[..., None] * error
+    correlation = np.nansum(by_time["contribution"], axis=-1)
+    low, high = (correlation - margin).clip(-1, 1), (correlation + margin).clip(-1, 1)
+    return {"standard_error": error, "low": low, "high": high, "block_effect": sums}
