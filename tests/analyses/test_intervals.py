@@ -29,13 +29,16 @@ def coupled(n, trials=3):
 
 
 @pytest.mark.filterwarnings("ignore:The interval is rough", "ignore::xr_mvjrqa.ToleranceWarning")
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(9))
 def test_against_full_matrices(seed, route):
     x, y, options, _ = random_case(900 + seed, [64, 65, 130, 200])
     del options["ties"]
     result = dependence(series(x), series(y), [0.1, 0.85], **BOTH, **options)
     for rate in result.rr.values:
         found, own = oracle.matrices(x, y, rr=rate, ties="split", **options), result.sel(rr=rate)
+        if np.isnan(oracle.paired_correlation(found, found)):
+            assert own[["contribution", *INTERVAL]].count().to_dataarray().sum() == 0
+            continue
         a, b = (oracle.excess(found, k)[np.ix_(found.valid, found.valid)] for k in (0, 1))
         xx, yy = parts(a, a), parts(b, b)
         share = parts(a, b) / np.sqrt(xx.sum() * yy.sum())

@@ -9,7 +9,7 @@ import numpy as np
 
 from xr_mvjrqa._engine.jobs.analysis import Analysis
 from xr_mvjrqa._engine.jobs.recordings import Inputs, Plan, prepare
-from xr_mvjrqa._engine.matrices import Matrices, has_pairs, make_matrices
+from xr_mvjrqa._engine.matrices import Matrices, has_pairs, make_matrices, on_time_axis
 from xr_mvjrqa._engine.outputs import Arrays, Axis, Output, Outputs
 from xr_mvjrqa._engine.ratios import ratio
 from xr_mvjrqa._engine.runner import Runner
@@ -22,7 +22,7 @@ from xr_mvjrqa._engine.surrogates.artefacts import (
 )
 from xr_mvjrqa._engine.surrogates.chance import beyond_lag, joint_sums
 from xr_mvjrqa._engine.surrogates.contributions import MOST_BLOCKS, find_contributions, intervals
-from xr_mvjrqa._engine.surrogates.profiles import Links, Profiles, find_profiles
+from xr_mvjrqa._engine.surrogates.profiles import Links, Profiles, profiles_on
 from xr_mvjrqa._engine.surrogates.shifts import Shifted, Shifting, shift
 from xr_mvjrqa._engine.surrogates.statistics import ONE_LINK, Statistic
 from xr_mvjrqa._kernels.lanes import LANES
@@ -75,12 +75,13 @@ class LagMatched:
         )
 
     def take(self, runner: Runner, matrices: Any) -> Any:
-        profiles, shifted = find_profiles(runner, matrices, self.links), None
+        axis = runner.call(on_time_axis, matrices, self.links.horizon * bool(self.links.directed))
+        profiles, shifted, parts = profiles_on(runner, axis, self.links), None, None
+        if self.by_time or self.interval:
+            parts = find_contributions(runner, axis, profiles, self.links)
+        del axis  # the shifts place the states anew
         if self.shifting.n_surrogates:
             shifted = shift(runner, profiles, self.links, self.shifting)
-        parts = None
-        if self.by_time or self.interval:
-            parts = find_contributions(runner, profiles, self.links)
         return runner.call(self._finish, profiles, shifted, parts)
 
     def _finish(

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from xr_mvjrqa._engine.matrices import Matrices, Placed
+from xr_mvjrqa._engine.matrices import Matrices, OnTimeAxis, Placed
 from xr_mvjrqa._engine.outputs import Arrays
 from xr_mvjrqa._engine.ratios import ratio
 from xr_mvjrqa._engine.runner import Portion, Runner, add_up
@@ -38,14 +38,14 @@ class _Terms(NamedTuple):
     by_time: np.ndarray  # S / (n − 2)
 
 
-def _terms(profiles: Profiles | None) -> _Terms | None:
+def _terms(axis: OnTimeAxis, profiles: Profiles | None) -> _Terms | None:
     if profiles is None:
         return None
     matrices, by_lag = profiles.matrices, profiles.profiles
     factor = np.nan_to_num(row_factor(matrices.valid_times.n_states)) / 2
     signed = np.concatenate([0 * by_lag[..., :1], by_lag[..., :0:-1], by_lag], axis=-1)
     arrays = matrices.weights, signed, profiles.row_sums * factor[:, None, None]
-    return _Terms(matrices.placed(matrices.by_time), *(np.moveaxis(a, 0, 2) for a in arrays))
+    return _Terms(axis.now, *(np.moveaxis(a, 0, 2) for a in arrays))
 
 
 def _sum_bits(terms: _Terms | None, links: Links, portion: Portion) -> np.ndarray | None:
@@ -97,9 +97,9 @@ def _by_time(profiles: Profiles | None, links: Links, total: np.ndarray) -> Arra
     }
 
 
-def find_contributions(runner: Runner, profiles: Any, links: Links) -> Any:
+def find_contributions(runner: Runner, axis: Any, profiles: Any, links: Links) -> Any:
     """The steps that give ``contribution`` and ``effect`` on (recording, link, rate, time)."""
-    total = runner.fan(_sum_bits, add_up, runner.call(_terms, profiles), links)
+    total = runner.fan(_sum_bits, add_up, runner.call(_terms, axis, profiles), links)
     return runner.call(_by_time, profiles, links, total)
 
 

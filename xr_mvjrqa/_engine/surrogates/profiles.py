@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xr_mvjrqa._engine.matrices import Matrices, OnTimeAxis, Placed, on_time_axis
+from xr_mvjrqa._engine.matrices import Matrices, OnTimeAxis, Placed
 from xr_mvjrqa._engine.runner import Portion, Runner, add_up
 from xr_mvjrqa._engine.tiles.layout import block_batches
 from xr_mvjrqa._engine.tiles.walk import plane_overlaps
@@ -177,9 +177,3 @@ def _summed(axis: OnTimeAxis | None, links: Links, counts: _Counts) -> Profiles 
 def profiles_on(runner: Runner, axis: Any, links: Links) -> Any:
     """The steps that give `Profiles`, or None, from `OnTimeAxis`, or None."""
     return runner.call(_summed, axis, links, runner.fan(_count, _merge, axis, links))
-
-
-def find_profiles(runner: Runner, matrices: Any, links: Links) -> Any:
-    """The steps that give `Profiles`, or None, from `Matrices`, or None."""
-    horizon = links.horizon if links.directed else 0
-    return profiles_on(runner, runner.call(on_time_axis, matrices, horizon), links)
