@@ -12,6 +12,7 @@ from xr_mvjrqa._base.public import PAIR, public
 from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._engine.surrogates.profiles import Links
 from xr_mvjrqa._engine.surrogates.statistics import Gain
+from xr_mvjrqa._inference.pairwise_checks import with_doubts
 from xr_mvjrqa._inference.surrogates import Method, Period, parse_surrogates
 from xr_mvjrqa._inference.testing import add_test, run_test
 from xr_mvjrqa._labels.diagnosis import along, usual_checks
@@ -90,6 +91,10 @@ def direction(
     recurs). If it is positive and significant, x's state helps to predict y's. Prediction is not
     cause: of two sensors that see one source, the cleaner can seem to drive the other.
 
+    Use ``influence`` in its place: it finds more links, and guards against mixed signals. This
+    call warns of an arrow between systems that are strongly coupled at the same step, of arrows
+    both ways, and of arrows that depend on ``rr``.
+
     Parameters
     ----------
     n_surrogates : int, default 199
@@ -122,6 +127,7 @@ def direction(
     gain = Gain(Links(((0, 1),), ((1, 0), (0, 1)), parse_horizon(horizon, problem)))
     job, checks = pair_analysis(problem), usual_checks(problem)
     test = run_test(problem, gain, surrogates, job, checks, reports_chance=True)
+    test = with_doubts(test, problem, gain.links)
 
     result = Result(problem)
     add_joint(result, test.found)

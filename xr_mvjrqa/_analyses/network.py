@@ -20,6 +20,7 @@ from xr_mvjrqa._engine.surrogates.profiles import Links
 from xr_mvjrqa._engine.surrogates.scores import benjamini_hochberg
 from xr_mvjrqa._engine.surrogates.statistics import Gain, Jrci
 from xr_mvjrqa._inference.checks import jrci_checks
+from xr_mvjrqa._inference.pairwise_checks import with_doubts
 from xr_mvjrqa._inference.surrogates import Method, Period, Surrogates, parse_surrogates
 from xr_mvjrqa._inference.testing import add_test, run_test
 from xr_mvjrqa._labels.diagnosis import within_tolerance
@@ -94,6 +95,7 @@ def _network(
     test = run_test(
         solved, statistic, surrogates, job, checks, reports_chance=True, n_corrected=n_links
     )
+    test = with_doubts(test, problem, links)
 
     result, found = Result(problem), test.found
     result.add_ends(list(systems))
@@ -156,6 +158,10 @@ def network(
 
     Each system is thresholded once, on the times that are valid in all. Links are pairwise, so
     a common driver can create one.
+
+    Use ``direct_links`` in its place to tell direct links from indirect ones, or to ask who drives
+    whom. This call warns if most of its links lie in triangles, and doubts arrows as
+    ``direction`` does.
 
     Parameters
     ----------
@@ -222,6 +228,10 @@ def network_by(
     tolerance: float | None = None,
 ) -> xr.Dataset:
     """Split this array into systems, and test the link between every two.
+
+    Use ``direct_links`` in its place to tell direct links from indirect ones, or to ask who drives
+    whom. This call warns if most of its links lie in triangles, and doubts arrows as
+    ``direction`` does.
 
     Parameters
     ----------
