@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 
 import xarray as xr
 
@@ -31,6 +31,7 @@ from xr_mvjrqa._labels.problem import Problem
 from xr_mvjrqa._labels.result import Result
 from xr_mvjrqa._labels.sweep import SweepArgs
 from xr_mvjrqa._netcdf.conversion import safe_name
+from xr_mvjrqa._residuals.conditioning import conditioned
 
 RATES = (0.02, 0.1, 0.5, 0.85)
 _NAMES = ("correlation", "correlation_pseudo", "score", "score_null", "surrogate", "p_value")
@@ -42,6 +43,8 @@ def dependence(
     y: Data,
     rr: Rates = RATES,
     *,
+    given: Data | Sequence[Data] | None = None,
+    given_lags: int | Iterable[int] | None = None,
     method: Method = "shift",
     n_surrogates: int = 999,
     period: Period = "auto",
@@ -71,6 +74,16 @@ def dependence(
     ----------
     rr : float or sequence of float, default (0.02, 0.1, 0.5, 0.85)
         The recurrence rates. Low ones see fine nonlinear structure, and high ones straight lines.
+    given : DataArray, Dataset or list of them, optional
+        What to account for, such as an index, a field, ``x.time`` or ``x.time.dt.month``. The
+        test is then of the ``residuals`` of x and y, fitted on each whole recording or trial, and
+        not rescaled if ``normalize`` is None. A given of more than 5 numeric channels is z-scored,
+        weighted and reduced to at most 4 principal components. One of x and y may hold
+        categories, and then stays as it is. The attribute ``given`` records what was given.
+        In a test across many short trials, y has one fit over all of them.
+    given_lags : int or sequence of int, optional
+        The delays of ``given`` to account for, in samples; by default only 0. Systems that have
+        memory need its past too, as in ``range(4)``, and a warning then names the lags to use.
     method : {"shift", "trials"}, default "shift"
         "shift" tests each recording, by rotating y's recurrences along the time axis. "trials" is
         one test of the mean correlation, by permuting which trial of y meets which of x. It
@@ -109,7 +122,9 @@ def dependence(
     surrogates = parse_surrogates(method, n_surrogates, period, trial, rng, fewest=0)
     interval, by_time = flag("interval", interval), flag("by_time", by_time)
     names = _NAMES + interval_names(interval, by_time)
-    problem = Problem({"x": x, "y": y}, options, names, SweepArgs(lags, window, step))
+    across = trial if surrogates.by_trials else None
+    left = conditioned({"x": x, "y": y}, options, given, given_lags, across)
+    problem = Problem(left.inputs, left.options, names, SweepArgs(lags, window, step))
     job = Analysis(problem.plan(), paired=False)
     measure, checks = plan_interval(problem, surrogates.period, interval, by_time)
     checks = [*data_checks(problem), *checks]
@@ -122,4 +137,4 @@ def dependence(
     add_interval(result, test.found)
     add_test(result, test)
     result.add_counts(test.found)
-    return result.dataset("dependence", **test.attrs)
+    return left.finish(result.dataset("dependence", **test.attrs))

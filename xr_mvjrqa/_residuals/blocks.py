@@ -144,6 +144,17 @@ def _fill_values(name: str, channels: Channels, live: np.ndarray) -> list[Notice
     return [_notice("filled", name, fills.size, fills[0])] if fills.size else []
 
 
+def screen(response: Response, rows: np.ndarray) -> list[Notice]:
+    """Flatten rows that hold only rounding, and find fill values, as no analysis can later."""
+    if np.isinf(rows).any():
+        raise infinite_values(response.name)
+    channels, live = _as_recordings(rows)
+    flat = only_rounding(channels, live, ())[0]
+    flat |= channels.high < channels.low + response.smallest_range
+    rows[flat[:, 0]] *= 0
+    return _fill_values(response.name, channels, live & ~flat)
+
+
 @dataclass(frozen=True)
 class Regression:
     regressors: tuple[Regressor, ...]
@@ -174,7 +185,7 @@ class Regression:
         if not out.size:
             return out, []
         with one_blas_thread():
-            notices += self._screen(response, out.reshape(-1, shape[-1]))
+            notices += screen(response, out.reshape(-1, shape[-1]))
             for where, own, design in self.recordings(seams, *parts):
                 for part, regressor in zip(own, self.regressors, strict=True):
                     if not regressor.categorical and not regressor.from_clock:
@@ -188,17 +199,6 @@ class Regression:
             notices += _too_many_channels(response.name, first.reshape(-1, shape[-1]), n_terms)
         notices += [_notice(kind, response.name, n) for kind, n in counts.items() if n]
         return out, notices
-
-    @staticmethod
-    def _screen(response: Response, rows: np.ndarray) -> list[Notice]:
-        """Flatten rows that hold only rounding, and find fill values, as no analysis can later."""
-        if np.isinf(rows).any():
-            raise infinite_values(response.name)
-        channels, live = _as_recordings(rows)
-        flat = only_rounding(channels, live, ())[0]
-        flat |= channels.high < channels.low + response.smallest_range
-        rows[flat[:, 0]] *= 0
-        return _fill_values(response.name, channels, live & ~flat)
 
     def _fit_rows(self, rows: np.ndarray, design: Design, counts: Counter[str]) -> None:
         """Replace the rows by their residuals, and count those that need a warning."""

@@ -46,17 +46,17 @@ def named_givens(given: Any) -> dict[str, Any]:
     return named
 
 
-def read_lags(lags: Any, n_steps: int) -> tuple[int, ...]:
+def read_lags(lags: Any, n_steps: int, name: str = "lags") -> tuple[int, ...]:
     """The distinct lags, nearest to 0 first."""
     several = np.iterable(lags) and not isinstance(lags, str)
     if several and hasattr(lags, "__len__") and len(lags) > 2 * n_steps:
-        raise ValueError(f"lags has more values than {n_steps} samples allow. Use fewer.")
-    found = {whole_number("lags", lag, None) for lag in (lags if several else [lags])}
+        raise ValueError(f"{name} has more values than {n_steps} samples allow. Use fewer.")
+    found = {whole_number(name, lag, None) for lag in (lags if several else [lags])}
     if not found:
-        raise ValueError("lags is empty. Use lags=0 for no delay.")
+        raise ValueError(f"{name} is empty. Use {name}=0 for no delay.")
     if max(*found, 0) - min(*found, 0) >= max(n_steps, 1):
         raise ValueError(
-            f"lags={brief(lags)} leaves none of the {n_steps} samples. Lags count samples, not "
+            f"{name}={brief(lags)} leaves none of the {n_steps} samples. Lags count samples, not "
             "units of time."
         )
     return tuple(sorted(found, key=lambda lag: (abs(lag), lag)))

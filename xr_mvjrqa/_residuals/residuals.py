@@ -59,7 +59,8 @@ def residuals(
     """Remove what a third system explains, to ask whether a link survives it.
 
     Each channel of each recording is fitted on its own. Only the effect of ``given`` on its mean
-    and spread is removed. Take the residuals of both systems, and analyse those.
+    and spread is removed. Take the residuals of both systems, and analyse those;
+    ``dependence(given=)`` does both steps.
 
     Parameters
     ----------
@@ -109,32 +110,40 @@ def residuals(
     read = [read_given(name, inputs[name], dim, channel) for name in list(inputs)[1:]]
     givens = [system for system, _ in read]
     systems = [response, *givens]
-    _check_pairing(inputs, systems, dim, any(delays))
+    check_pairing(inputs, systems, dim, any(delays))
 
     regression = Regression(
         tuple(r for _, regressors in read for r in regressors), delays, smooth, scale
     )
     fields = [field for system in givens for field in system.fields]
-    seams = xr.Variable((dim,), np.zeros(x.sizes[dim], bool))
-    for system in systems if any(delays) else []:
-        if (own := system.seams(dim)) is not None:
-            seams = seams | own
+    seams = (
+        seams_of(systems, dim) if any(delays) else xr.Variable([dim], np.zeros(x.sizes[dim], bool))
+    )
     state_dims = {*channel, *_MAP_DIMS}
     smallest_range = min((group.smallest_range for group in response.unit_groups), default=0.0)
     variables, to = {}, call_site()
     for field in response.fields:
-        name = _label(field.name)
-        fitted = _fitted_variable(
+        name = label(field.name)
+        fitted = fitted_variable(
             regression, name, field.variable, state_dims, smallest_range, seams, fields, dim, to
         )
         source = response.data if field.name is None else response.data[field.name]
         fitted.attrs = _residual_attrs(source.attrs, scale)
         variables[field.name] = fitted
-    return _labelled(inputs["x"], variables, givens, scale)
+    return labelled(inputs["x"], variables, givens, scale)
 
 
-def _label(key: Hashable | None) -> str:
-    return "x" if key is None else f"x[{key!r}]"
+def label(key: Hashable | None, system: str = "x") -> str:
+    return system if key is None else f"{system}[{key!r}]"
+
+
+def seams_of(systems: Sequence[System], dim: Hashable) -> xr.Variable:
+    """The samples that start a segment in any of the systems."""
+    seams = xr.Variable((dim,), np.zeros(systems[0].data.sizes[dim], bool))
+    for system in systems:
+        if (own := system.seams(dim)) is not None:
+            seams = seams | own
+    return seams
 
 
 def _numeric_system(x: Data, dim: Hashable) -> System:
@@ -142,13 +151,13 @@ def _numeric_system(x: Data, dim: Hashable) -> System:
     for field in system.fields:
         if field.categorical:
             raise ValueError(
-                f"{_label(field.name)} is categorical, and categories have no residuals. Leave "
+                f"{label(field.name)} is categorical, and categories have no residuals. Leave "
                 "it out, or use .astype(float) if it holds measurements."
             )
     return system
 
 
-def _check_pairing(
+def check_pairing(
     inputs: Mapping[str, Data], systems: Sequence[System], dim: Hashable, lagged: bool
 ) -> None:
     """The checks of stamps and labels that every analysis makes."""
@@ -171,7 +180,7 @@ def _residual_attrs(attrs: Mapping[Any, Any], scale: bool) -> dict[Any, Any]:
     return kept | {"units": "1"} if scale else kept
 
 
-def _labelled(
+def labelled(
     x: Any, variables: Mapping[Any, xr.Variable], givens: Sequence[System], scale: bool
 ) -> Any:
     if isinstance(x, xr.DataArray):
@@ -247,7 +256,7 @@ def _lazily(task: Any, arrays: Sequence[Any], shape: tuple[int, ...]) -> Any:
     return da.map_blocks(task, *blocks, chunks=chunks, meta=meta)
 
 
-def _fitted_variable(
+def fitted_variable(
     regression: Regression,
     name: str,
     x: xr.Variable,
