@@ -86,13 +86,13 @@ def driven(rng, runs, through=np.positive, strength=0.5, memory=0.5, noise=0.0):
     return sensed(rng, x, noise), y
 
 
-def henon(rng, runs, coupling=0.3):
+def henon(rng, runs, coupling=0.3, noise=0.0):
     states = list(rng.uniform(0, 0.5, (2, 2, runs, 1)))
     for _ in range(SETTLE + 400):
         (x_before, y_before), (x, y) = states[-2:]
         pulled = coupling * x + (1 - coupling) * y
         states.append(np.stack([1.4 - x * x + 0.3 * x_before, 1.4 - pulled * y + 0.3 * y_before]))
-    return list(np.stack(states[-400:], axis=2))
+    return [sensed(rng, own, noise) for own in np.stack(states[-400:], axis=2)]
 
 
 def feedback(rng, runs):
@@ -208,6 +208,7 @@ PAIRS = {
         partial(driven, strength=0.8, memory=0.9, noise=0.55), FORWARD
     ),
     "x → y, Hénon maps": Case(henon, FORWARD),
+    "x → y, Hénon maps with 5% noise": Case(partial(henon, noise=0.05), FORWARD),
     "Equal feedback": Case(feedback, (("x", "y"), ("y", "x"))),
 }
 FIVE = {

@@ -15,7 +15,8 @@ from xr_mvjrqa._arrays import plain
 from xr_mvjrqa._base.checks import Seed, brief, whole_number
 from xr_mvjrqa._base.public import BY_NAME, PAIR, public
 from xr_mvjrqa._base.settings import check_count
-from xr_mvjrqa._engine.jobs.direct_links import FEWEST_TIMES, DirectLinks
+from xr_mvjrqa._engine.links.record import FEWEST_TIMES, Design
+from xr_mvjrqa._engine.links.search import DirectLinks
 from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._engine.surrogates.shifts import Shifting
 from xr_mvjrqa._inference.link_checks import link_checks
@@ -121,10 +122,12 @@ def _links(
         shifting = Shifting(surrogates.count_pairings(problem), 1, surrogates.seed)
     else:
         shifting = surrogates.shifting(problem, plan.n_states - lags[-1])
-    job = DirectLinks(plan, n, is_clock, positive, 0 in lags, components, shifting)
+    n_trials = problem.sizes[surrogates.trial] if by_trials else 0
+    job = DirectLinks(
+        plan, Design(n, is_clock, positive, 0 in lags, components, n_trials), shifting
+    )
     checks = link_checks(problem, positive, by_trials)
     if by_trials:
-        job = replace(job, n_trials=problem.sizes[surrogates.trial])
         found = solve_across_trials(problem, job, surrogates.trial, checks)
     else:
         found = run_job(job, problem.swept_sizes, problem.all_operands(), checks)

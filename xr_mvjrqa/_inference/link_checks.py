@@ -11,7 +11,7 @@ from xr_mvjrqa._labels.diagnosis import Check, Findings, data_checks
 from xr_mvjrqa._labels.problem import Problem
 
 # Simulations set these: beyond them, independent systems predict each other too often.
-_MOST_TERMS, _LEAST_UNEXPLAINED, _DRIFTING = 0.1, 1e-3, 5
+_MOST_TERMS, _LEAST_UNEXPLAINED, _DRIFTING = 0.1, 1e-3, 10
 _NAMED = 3
 
 
@@ -64,7 +64,7 @@ def _oversampling(names: Sequence[str], lags: Sequence[int], found: Findings) ->
             "smooth",
             f"Its own past explains nearly all of {_systems(names, smooth)}, as for a smooth "
             "signal that is sampled finely. What is left is the error of the fit, which can pass "
-            f"for a link. Decimate the data by {step}, as .isel with slice(None, None, {step}) does.",
+            f"for a link. Decimate the data by {step}: keep one sample in {step}.",
         )
     if (slow & ~smooth).any():
         yield Notice(

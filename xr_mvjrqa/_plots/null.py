@@ -54,7 +54,7 @@ def null(
     name, label = ("score", "score") if scored else ("jrci", "JRCI")
     label = "|t|" if "difference" in result else label
     needed = [name, f"{name}_null", "p_value", *([] if scored else ["z_score"])]
-    source = "a test such as dependence() or significance(), pool() or contrast(), not summarised"
+    source = "a test with surrogates, such as dependence() or significance(), not summarised"
     canvas.require(result, needed, "null", source)
     warn_of_old_shift_test(result)
     result = result[needed]

@@ -95,6 +95,7 @@ def pool(result: xr.Dataset | xr.DataArray, over: Hashable | Iterable[Hashable])
         ``score`` and ``score_null``, the means of the standardised values; ``p_value``; ``n_used``,
         the number of tests pooled; and the means of their measures. Lazy if ``result`` is. Tests
         that are NaN are left out, as are those with under 19 surrogates when others have more.
+        ``p_reversal`` is combined by Stouffer's method, which assumes independent elements.
 
     Examples
     --------
@@ -127,10 +128,21 @@ def pool(result: xr.Dataset | xr.DataArray, over: Hashable | Iterable[Hashable])
         "p_value": described("p_value", found["p_value"]),
         "n_used": described("n_used", found["n_tests"], long_name="number of tests pooled"),
     }
+    if "p_reversal" in result.data_vars:
+        variables["p_reversal"] = _stouffer(result["p_reversal"].variable, dims)
     record = {"pool_version": __version__, "pool_over": recorded(dims)}
     if "pool_over" in result.attrs:
         record["pool_earlier_over"] = result.attrs["pool_over"]
     return derived(result, variables, record)
+
+
+def _stouffer(p_values: xr.Variable, dims: list[Hashable]) -> xr.Variable:
+    """One p-value from those of independent elements, by the sum of their normal scores."""
+    from scipy.special import ndtr, ndtri
+
+    z, own = ndtri(p_values.clip(1e-16, 1 - 1e-16)), [dim for dim in dims if dim in p_values.dims]
+    pooled = ndtr(ratio(z.sum(own), np.sqrt(z.count(own))))
+    return xr.Variable(pooled.dims, pooled.data, p_values.attrs)
 
 
 def _mean(measure: xr.Variable, used: xr.Variable, dims: list[Hashable]) -> xr.Variable:

@@ -1,1 +1,1 @@
-"""Readies systems for tests of direct links, and takes out of them what others explain."""
+"""Finds direct links, by testing what is left of systems once others are accounted for."""

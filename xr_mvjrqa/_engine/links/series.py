@@ -82,9 +82,9 @@ def make_series(
     states: States,
     n_steps: int,
     components: int,
-    phases: np.ndarray | None,
-    trials: np.ndarray | None,
-    rng: np.random.Generator | None,
+    phases: np.ndarray | None = None,
+    trials: np.ndarray | None = None,
+    rng: np.random.Generator | None = None,
 ) -> tuple[Series, bool]:
     """The series of one recording, and whether ``rng`` was used to break heavy ties.
 
@@ -108,8 +108,10 @@ def make_series(
         gains = np.full(len(numbers), np.sqrt(np.mean(gains**2)))
     codes = np.array([_common_codes(row) for row in values[is_code]], int).reshape(-1, times.size)
     uniform = np.zeros(codes.shape) if rng is None else rng.random(codes.shape)
-    placed = (on_axis(rows, times, n_steps, 0) for rows in (numbers, codes, uniform))
-    return Series(*placed, gains=np.append(gains, states.mismatch[is_code])), untied  # type: ignore[misc]
+    numbers, codes, uniform = (
+        on_axis(rows, times, n_steps, 0) for rows in (numbers, codes, uniform)
+    )
+    return Series(numbers, codes, uniform, np.append(gains, states.mismatch[is_code])), untied
 
 
 def on_axis(rows: np.ndarray, times: np.ndarray, n_steps: int, blank: float) -> np.ndarray:
@@ -119,20 +121,27 @@ def on_axis(rows: np.ndarray, times: np.ndarray, n_steps: int, blank: float) -> 
     return whole
 
 
-def find_trend(rows: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """As many orthonormal polynomials of time as a drift in any row's level or spread needs."""
+def _trend_degree(rows: np.ndarray, terms: np.ndarray) -> int:
+    """The highest of the orthonormal terms that any row's level or spread needs."""
+    rows = np.concatenate([rows, abs(rows - rows @ terms.T @ terms)])
+    coefficients, n = rows @ terms.T, terms.shape[1]
+    rest = rows - coefficients @ terms
+    power = (rest**2).sum(axis=1)
+    # Slow noise resembles a trend. Its AR(1) coefficient comes out too low after the fit.
+    memory = np.nan_to_num(ratio((rest[:, 1:] * rest[:, :-1]).sum(axis=1), power))
+    memory = (memory + (1 + memory) * (len(terms) + 1) / n).clip(0, 0.999)
+    noise = power / n * (1 + memory) / (1 - memory) + _ROUNDING
+    needed = (coefficients**2 > _TREND_ERRORS**2 * noise[:, None]).any(axis=0)
+    return int(np.flatnonzero(needed).max(initial=0))
+
+
+def find_trend(systems: list[np.ndarray], times: np.ndarray) -> np.ndarray:
+    """Orthonormal polynomials of the times, if two systems drift; one alone is harmless."""
     most = min(round(times.size ** (1 / 3)), _MOST_DEGREES)
     elapsed = np.interp(times, times[[0, -1]], [-1, 1])
     terms = np.linalg.qr(np.polynomial.legendre.legvander(elapsed, most))[0].T
-    rest = rows - rows @ terms.T @ terms
-    coefficients = np.concatenate([rows, abs(rest)]) @ terms.T
-    rest = np.concatenate([rows, abs(rest)]) - coefficients @ terms
-    power = (rest**2).sum(axis=1)
-    # Slow noise resembles a trend: this is the variance of a mean of AR(1) values.
-    memory = np.nan_to_num(ratio((rest[:, 1:] * rest[:, :-1]).sum(axis=1), power)).clip(0, 0.999)
-    noise = power / times.size * (1 + memory) / (1 - memory) + _ROUNDING
-    needed = (coefficients[:, 1:] ** 2 > _TREND_ERRORS**2 * noise[:, None]).any(axis=0)
-    return terms[1 : 2 + np.flatnonzero(needed).max(initial=-1)]
+    degrees = sorted(_trend_degree(rows, terms) for rows in systems)
+    return terms[1 : 1 + degrees[-1] * (degrees[-2] > 0)]
 
 
 def autocorrelation(rows: np.ndarray, complete: np.ndarray) -> np.ndarray:
@@ -148,12 +157,13 @@ def autocorrelation(rows: np.ndarray, complete: np.ndarray) -> np.ndarray:
 
 def cycle_length(rows: np.ndarray) -> float:
     """The samples in the strongest cycle of centred rows; NaN unless it is a sharp line."""
-    from scipy.ndimage import median_filter
-
     power = (abs(np.fft.rfft(rows)) ** 2).sum(axis=0)
-    lines = (power > _LINE * median_filter(power, 21)) & (power > 0.02 * power.sum())
-    lines[:_FEWEST_CYCLES] = False
-    return rows.shape[1] / int((power * lines).argmax()) if lines.any() else np.nan
+    peak = _FEWEST_CYCLES + int(power[_FEWEST_CYCLES:].argmax())
+    # On a falling spectrum, a peak must stand out on its low side too.
+    sides = power[max(peak - 11, 1) : peak - 1], power[peak + 2 : peak + 12]
+    around = max(np.median(side) for side in sides if side.size)
+    is_line = power[peak] > max(_LINE * around, 0.05 * power.sum())
+    return rows.shape[1] / peak if is_line else np.nan
 
 
 def find_twins(systems: list[States]) -> np.ndarray:
