@@ -302,6 +302,19 @@ def shifted_correlation(found, period=1):
     return sums / (_norm(found, 0) * _norm(found, 1))
 
 
+def contributions(found):
+    """Each valid time's share of the correlation, and its effect on it."""
+
+    def parts(a, b):
+        s, t, n = a.sum(axis=1), b.sum(axis=1), len(a)
+        return (a * b).sum(axis=1) - (s * t + a @ t + b @ s - s @ t / n) / (n - 2)
+
+    a, b = (excess(found, k)[np.ix_(found.valid, found.valid)] for k in (0, 1))
+    xx, yy = parts(a, a), parts(b, b)
+    share = parts(a, b) / np.sqrt(xx.sum() * yy.sum())
+    return share, 2 * share - share.sum() * (xx / xx.sum() + yy / yy.sum())
+
+
 def paired_correlation(a, b):
     """Of x in the trial ``a`` with y in the trial ``b``."""
     both = a.counted & b.counted

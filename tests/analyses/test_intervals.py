@@ -17,11 +17,6 @@ BOTH = {"interval": True, "by_time": True, "n_surrogates": 0}
 INTERVAL = ["standard_error", "low", "high", "block_effect"]
 
 
-def parts(a, b):
-    s, t, n = a.sum(axis=1), b.sum(axis=1), len(a)
-    return (a * b).sum(axis=1) - (s * t + a @ t + b @ s - s @ t / n) / (n - 2)
-
-
 def coupled(n, trials=3):
     x, y = np.random.default_rng(n).normal(size=(2, trials, n))
     time = {"time": pd.date_range("2001-01-01", periods=n)}
@@ -39,14 +34,11 @@ def test_against_full_matrices(seed, route):
         if np.isnan(oracle.paired_correlation(found, found)):
             assert own[["contribution", *INTERVAL]].count().to_dataarray().sum() == 0
             continue
-        a, b = (oracle.excess(found, k)[np.ix_(found.valid, found.valid)] for k in (0, 1))
-        xx, yy = parts(a, a), parts(b, b)
-        share = parts(a, b) / np.sqrt(xx.sum() * yy.sum())
+        share, effect = oracle.contributions(found)
         np.testing.assert_array_equal(own.contribution.notnull(), found.valid)
         np.testing.assert_allclose(own.contribution[found.valid], share, atol=1e-10)
-        effect = 2 * share - share.sum() * (xx / xx.sum() + yy / yy.sum())
         n = int(own.block_effect.count())
-        sums = np.bincount(np.arange(len(a)) * n // len(a), effect)
+        sums = np.bincount(np.arange(share.size) * n // share.size, effect)
         np.testing.assert_allclose(own.block_effect[:n], sums, atol=1e-10)
         error = max(n * sums.var(ddof=1), 2 / found.counted.sum()) ** 0.5
         ends = np.clip(stats.t.interval(0.95, n - 1, share.sum(), error), -1, 1)

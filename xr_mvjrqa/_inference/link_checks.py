@@ -11,7 +11,7 @@ from xr_mvjrqa._labels.diagnosis import Check, Findings, data_checks
 from xr_mvjrqa._labels.problem import Problem
 
 # Simulations set these: beyond them, independent systems predict each other too often.
-_MOST_TERMS, _LEAST_UNEXPLAINED, _DRIFTING = 0.1, 1e-3, 10
+_TIMES_FOR_A_TERM, _TIMES_FOR_A_MEMORY, _LEAST_UNEXPLAINED, _DRIFTING = 10, 15, 1e-3, 10
 _NAMED = 3
 
 
@@ -76,20 +76,23 @@ def _oversampling(names: Sequence[str], lags: Sequence[int], found: Findings) ->
         )
 
 
-def _short_record(found: Findings) -> Iterator[Notice]:
-    short = (_by_recording(found, "share_of_terms") > _MOST_TERMS) | _by_recording(
-        found, "is_reduced"
-    )
-    if short.any():
-        reduced = " Some were replaced by their principal components." * bool(
-            found["is_reduced"].values.any()
+def _short_record(has_lags: bool, found: Findings) -> Iterator[Notice]:
+    n, is_reduced = _by_recording(found, "n_states"), _by_recording(found, "is_reduced")
+    needed = np.nan_to_num(_by_recording(found, "share_of_terms")) * n * _TIMES_FOR_A_TERM
+    if has_lags:
+        memories = _by_recording(found, "n_components") * _by_recording(found, "memory")
+        needed = np.maximum(needed, np.nan_to_num(memories).max(axis=1) * _TIMES_FOR_A_MEMORY)
+    if (short := (n < needed) | is_reduced).any():
+        worst = np.where(short, needed / n.clip(1), 0).argmax()
+        reduced = " Some terms were replaced by their principal components." * bool(
+            is_reduced.any()
         )
         yield Notice(
             "short record",
-            f"The record is short for what the tests must account for{_among(short)}: "
-            f"{_by_recording(found, 'n_states')[short].min():,} valid times are fewer than ten "
-            f"for each term of the fit.{reduced} False links are then more common than p says. Use "
-            "fewer lags, components or systems, or a longer record.",
+            f"The record is short beside its memory and the terms that the tests must account for"
+            f"{_among(short)}: it has {n[worst]:,} valid times, and needs at least "
+            f"{max(needed[worst], n[worst] + 1):,.0f}.{reduced} False links are then more common "
+            "than p says. Use fewer lags, components or systems, or a longer record.",
         )
 
 
@@ -118,8 +121,8 @@ def _shared_course(names: Sequence[str], found: Findings) -> Iterator[Notice]:
 
 def link_checks(problem: Problem, lags: Sequence[int], by_trials: bool) -> list[Check]:
     names = [system.name for system in problem.systems]
-    checks: list[Check] = [*data_checks(problem), partial(_unusable_systems, names), _short_record]
-    checks.append(partial(too_few_surrogates, by_trials, 1))
+    checks: list[Check] = [*data_checks(problem), partial(_unusable_systems, names)]
+    checks += [partial(_short_record, bool(lags)), partial(too_few_surrogates, by_trials, 1)]
     if lags:
         checks.append(partial(_oversampling, names, lags))
     if not by_trials:

@@ -76,9 +76,7 @@ class Conditioning:
 
     def residuals(self, wanted: Sequence[Lagged]) -> list[np.ndarray]:
         """Each one's weighted (channel, time) residuals, over their local spread."""
-        rows = _Columns.of(
-            [Lagged(s._replace(codes=s.codes[:0]), lag) for s, lag in wanted], self.times
-        ).curved
+        rows = np.concatenate([series.numbers[:, self.times - lag] for series, lag in wanted])
         if len(rows):
             rows = standardised(unexplained(rows, self._basis, _GIVEN_ERROR), self._basis)
         ends, found = np.cumsum([len(series.numbers) for series, _ in wanted]), []
@@ -106,8 +104,8 @@ class Conditioning:
         of those. They would seem more alike than their surrogates, by a factor of n / (n − k).
         """
         lines, n = self._basis.lines, self.times.size
-        picked = residuals[:, np.linspace(0, n - 1, len(lines) + 2)[1:-1].astype(int)]
-        return residuals + np.sqrt(n / (n - len(lines))) * picked @ lines
+        # Reversed in time, they are noise of the right size that the lines know nothing of.
+        return residuals + np.sqrt(n / (n - len(lines))) * (residuals[:, ::-1] @ lines.T) @ lines
 
     def unexplained_share(self, series: Series) -> float:
         """The least share of a channel's variance that the fit leaves."""

@@ -72,10 +72,17 @@ def _anomalies(rows: np.ndarray, labels: np.ndarray, scaled: bool) -> np.ndarray
     return rows / np.where(spread > _ROUNDING, spread, np.inf)
 
 
-def _common_codes(row: np.ndarray) -> np.ndarray:
+def _ordered_codes(row: np.ndarray) -> np.ndarray:
+    """Categories numbered so that those which follow each other are neighbours, as ratings are."""
     _, first, codes, counts = np.unique(row, True, True, True)
-    ranks = np.argsort(np.lexsort((first, -counts)))
-    return np.minimum(ranks[codes], _MOST_CATEGORIES - 1)
+    codes = np.minimum(np.argsort(np.lexsort((first, -counts))), _MOST_CATEGORIES - 1)[codes]
+    if (n := codes.max() + 1) < 3:
+        return codes
+    moves = np.zeros((n, n))
+    np.add.at(moves, (codes[:-1], codes[1:]), 1)
+    scale = (moves + moves.T).sum(axis=1) ** -0.5
+    slowest = np.linalg.eigh((moves + moves.T) * scale * scale[:, None])[1][:, -2] * scale
+    return np.argsort(np.argsort(slowest * np.copysign(1, slowest[0])))[codes]
 
 
 def make_series(
@@ -106,7 +113,7 @@ def make_series(
     if len(numbers) > components + 1:
         numbers = leading_components(numbers * gains[:, None], components)
         gains = np.full(len(numbers), np.sqrt(np.mean(gains**2)))
-    codes = np.array([_common_codes(row) for row in values[is_code]], int).reshape(-1, times.size)
+    codes = np.array([_ordered_codes(row) for row in values[is_code]], int).reshape(-1, times.size)
     uniform = np.zeros(codes.shape) if rng is None else rng.random(codes.shape)
     numbers, codes, uniform = (
         on_axis(rows, times, n_steps, 0) for rows in (numbers, codes, uniform)
