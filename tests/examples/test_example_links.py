@@ -22,11 +22,11 @@ def test_it_finds_the_chain_and_what_the_guide_reports(tmp_path, capsys):
         "clean sensor only predicts noisy sensor at lag 1",
         "clean sensor and noisy sensor are linked simultaneously",
         "In the months:",
-        "Peru sea only predicts Darwin air at lag 2",
+        "Peru sea only predicts Darwin air at lag 1",
         "Peru sea only predicts CO2 growth at lag 3",
         "Darwin air and Peru sea are linked simultaneously",
         "In the quarters:",
-        "No link was detected.",
+        "Darwin air and Peru sea are linked simultaneously",
     ]
     guide = " ".join((ROOT / "docs" / "links.md").read_text("utf-8").split())
     from_sea = xr.load_dataset(tmp_path / "months.nc").p_reversal.sel(source="Peru sea")

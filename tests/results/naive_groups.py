@@ -48,6 +48,8 @@ def corrected(draws, method):
     else:
         raw = np.array([share(rows, row[0]) for row in rows])
         p_values = [min(q * len(raw) / (raw <= q).sum() for q in raw if q >= p) for p in raw]
+        own = [draws[k][~np.isnan(draws[k])] for k in used]
+        p_values = np.maximum(p_values, [share(row, row[0]) for row in own])
     out = np.full(len(draws), np.nan)
     out[used] = p_values
     return out

@@ -14,6 +14,9 @@ from xr_mvjrqa._engine.states.states import States
 
 # A channel is heavily tied if this share of its pairs of samples are equal, as with 10% zeros.
 _HEAVILY_TIED = 0.01
+# So it is if this share lie within so many SDs, as with the drizzle of a climate model. That is
+# twice the share of a normal channel.
+_CROWDED, _NEARLY_EQUAL = 0.025, 0.02
 # Rarer categories count as one.
 _MOST_CATEGORIES = 12
 # A phase of a cycle needs this many samples for a mean of its own, and for a spread.
@@ -46,9 +49,16 @@ def _unit_variance(rows: np.ndarray) -> np.ndarray:
 
 
 def _heavily_tied(rows: np.ndarray) -> np.ndarray:
-    ordered, position = np.sort(rows), np.arange(1, rows.shape[1])
-    run_starts = np.maximum.accumulate(np.where(np.diff(ordered) > 0, position, 0), axis=1)
-    return (position - run_starts).sum(axis=1) >= _HEAVILY_TIED * position.sum()
+    n, ordered = rows.shape[1], np.sort(rows)
+
+    def share_within(width: float) -> np.ndarray:
+        reached = np.array([row.searchsorted(row + width, "right").sum() for row in ordered])
+        # In a short record, a few near pairs come by chance.
+        return (reached - n * (n + 1) / 2) / (n * max(n - 1, 60) / 2)
+
+    # A few crowded channels do no harm, and their normal scores would distort a flow.
+    crowded = share_within(_NEARLY_EQUAL) >= _CROWDED
+    return (share_within(0) >= _HEAVILY_TIED) | (crowded & (2 * crowded.sum() > crowded.size))
 
 
 def _untied_scores(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
