@@ -7,7 +7,7 @@ import pytest
 
 from xr_mvjrqa._engine.jobs import analysis, counting
 from xr_mvjrqa._engine.surrogates import shifts
-from xr_mvjrqa._engine.thresholds import search
+from xr_mvjrqa._engine.thresholds import search, sorted_values
 from xr_mvjrqa._engine.tiles import features, integers
 from xr_mvjrqa._schedule import run
 
@@ -28,6 +28,7 @@ def route(request, monkeypatch):
     if request.param != "batched":
         monkeypatch.setattr(analysis, "SHORT_STATES", 0)
         monkeypatch.setattr(search, "FEW", 64)
+        monkeypatch.setattr(sorted_values, "FEWEST_SLOTS", 0 if request.param == "searched" else 1e9)
         monkeypatch.setattr(features, "FEWEST_STATES", 100)
         monkeypatch.setattr(counting, "_QUICK_SEARCH", 0 if request.param == "portioned" else 1e9)
         monkeypatch.setattr(

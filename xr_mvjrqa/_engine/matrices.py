@@ -30,6 +30,10 @@ class Repeats(NamedTuple):
         """(distinct, ...) values on (recording, ...)."""
         return values.take(self.which, axis=0) if self.firsts.size < self.which.size else values
 
+    def for_broadcasting(self, values: np.ndarray) -> np.ndarray:
+        """As `spread`, but a single distinct recording stays single."""
+        return values if self.firsts.size == 1 else self.spread(values)
+
 
 def _find_repeats(*arrays: np.ndarray) -> Repeats:
     """Recordings repeat if they are equal in all these (recording, ...) arrays."""

@@ -14,6 +14,7 @@ from xr_mvjrqa._kernels.lanes import (
     load,
     splat,
     store,
+    transpose_bits,
 )
 
 # `add_products_by_time` counts in parts of 1 / this, which leaves room for 2**24 times.
@@ -36,39 +37,20 @@ def _find_spans(planes: np.ndarray, spans: np.ndarray) -> None:
 def add_overlaps(left: np.ndarray, right: np.ndarray, pairs: np.ndarray, out: np.ndarray) -> None:
     """Add to ``out[g, p]`` the bits shared by the two planes that ``pairs[p]`` names.
 
-    A plane of split ties often has a single bit, so blank ends are skipped.
+    A plane of split ties often has a single bit, so blank ends are skipped. A side with fewer rows
+    than ``out`` starts again.
     """
     spans = np.empty((2, max(left.shape[1], right.shape[1]), 2), np.int64)
-    for g in range(left.shape[0]):
-        _find_spans(left[g], spans[0])
-        _find_spans(right[g], spans[1])
+    for g in range(out.shape[0]):
+        first, second = left[g % left.shape[0]], right[g % right.shape[0]]
+        _find_spans(first, spans[0])
+        _find_spans(second, spans[1])
         for p in range(pairs.shape[0]):
             a, b, total = pairs[p, 0], pairs[p, 1], 0
             start, stop = max(spans[0, a, 0], spans[1, b, 0]), min(spans[0, a, 1], spans[1, b, 1])
             for w in range(start, stop):
-                total += count_bits(left[g, a, np.uint64(w)] & right[g, b, np.uint64(w)])
+                total += count_bits(first[a, np.uint64(w)] & second[b, np.uint64(w)])
             out[g, p] += total
-
-
-@inlined
-def _swap_blocks(words: np.ndarray, side: int, low_halves: int) -> None:
-    shift, mask = np.uint64(side), np.uint64(low_halves)
-    for pair in range(LANES // 2 // side):
-        for k in range(side):
-            at = np.uint64(2 * side * pair + k)
-            swapped = (words[at] >> shift ^ words[at + shift]) & mask
-            words[at] ^= swapped << shift
-            words[at + shift] ^= swapped
-
-
-@inlined
-def _transpose(words: np.ndarray) -> None:
-    _swap_blocks(words, 32, 0x00000000FFFFFFFF)
-    _swap_blocks(words, 16, 0x0000FFFF0000FFFF)
-    _swap_blocks(words, 8, 0x00FF00FF00FF00FF)
-    _swap_blocks(words, 4, 0x0F0F0F0F0F0F0F0F)
-    _swap_blocks(words, 2, 0x3333333333333333)
-    _swap_blocks(words, 1, 0x5555555555555555)
 
 
 @inlined
@@ -84,7 +66,7 @@ def _by_diagonal(tile: np.ndarray, words: np.ndarray) -> None:
     """Make bit r of ``words[c]`` the pair in row r and column (r + c) mod 64."""
     for r in range(LANES):
         words[r] = tile[r] >> np.uint64(r) | tile[r] << np.uint64(-r & 63)
-    _transpose(words)
+    transpose_bits(words)
 
 
 @inlined
@@ -120,7 +102,7 @@ def count_by_lag_and_time(
                 for r in range(LANES):
                     words[r] = tile[r]
                     rows[r] += count_bits(tile[r])
-                _transpose(words)
+                transpose_bits(words)
                 for c in range(LANES):
                     columns[c] += count_bits(words[c])
 
@@ -144,11 +126,13 @@ def _add_sums_of_tile(
     by_time: np.ndarray,
     top: int,
     left: int,
+    own: tuple[bool, bool],
     sums: np.ndarray,
 ) -> None:
     """Add the rows' overlaps to ``sums[0]``, and take the columns' weighted bits from ``sums[1]``.
 
-    ``weights`` has 0 for a blank plane. ``sums[2]`` is scratch space.
+    ``weights`` has 0 for a blank plane. ``sums[2]`` is scratch space. A system's sums with itself
+    are left out unless it is ``own``.
     """
     apart, column = by_time.shape[1] + left - top, sums[2, 0]
     for a in range(2):
@@ -156,6 +140,8 @@ def _add_sums_of_tile(
             if not weights[a, p]:
                 continue
             for b in range(2):
+                if a == b and not own[a]:
+                    continue
                 _sum_columns(words[a, p], by_lag[b], apart, by_time[b, top:], column)
                 weight = weights[a, p] * (2 if a == b else 1)
                 for c in range(LANES):
@@ -163,7 +149,7 @@ def _add_sums_of_tile(
             for b in range(a, 2):
                 for q in range(words.shape[1]):
                     weight = weights[a, p] * weights[b, q]
-                    if weight and (a != b or p == q):
+                    if weight and (a != b or (p == q and own[a])):
                         for r in range(LANES):
                             sums[0, a + b, r] += weight * count_bits(
                                 words[a, p, r] & words[b, q, r]
@@ -187,12 +173,14 @@ def add_products_by_time(
     R is a system's (g, plane, tile, row) bits times its (g, system, plane) weights. G(i, j) is
     ``by_lag[g, system, n_slots + i - j] + by_time[g, system, j]``. A tile's sums are rounded to
     whole numbers, which add up the same in any order. The last three arrays are scratch space.
+    A system with fewer rows of bits than ``out`` starts again, without its sums with itself.
     """
     for g in range(out.shape[0]):
+        own = g < bits[0].shape[0], g < bits[1].shape[0]
         for t in range(tiles.shape[0]):
             for a in range(2):
                 for p in range(words.shape[1]):
-                    tile = bits[a][g, p, t]
+                    tile = bits[a][g % bits[a].shape[0], p, t]
                     used[a, p] = 0.0 if _is_blank(tile) else weights[g, a, p]
                     for r in range(LANES):
                         words[a, p, r] = tile[r]
@@ -201,7 +189,7 @@ def add_products_by_time(
                 for k in range(3):
                     for r in range(LANES):
                         sums[0, k, r] = sums[1, k, r] = 0.0
-                _add_sums_of_tile(words, used, by_lag[g], by_time[g], top, left, sums)
+                _add_sums_of_tile(words, used, by_lag[g], by_time[g], top, left, own, sums)
                 for k in range(3):
                     for end in range(2):
                         times = out[g, k, left if end else top :]
@@ -210,7 +198,7 @@ def add_products_by_time(
                 for a in range(2 - 2 * side):
                     for p in range(words.shape[1]):
                         if used[a, p]:
-                            _transpose(words[a, p])
+                            transpose_bits(words[a, p])
 
 
 @inlined
@@ -268,7 +256,7 @@ def mirror_tiles(bits: np.ndarray, words: np.ndarray) -> None:
     for t in range(bits.shape[0]):
         for r in range(LANES):
             words[r] = bits[t, r] & ~bit(r)
-        _transpose(words)
+        transpose_bits(words)
         for r in range(LANES):
             bits[t, r] |= words[r]
 

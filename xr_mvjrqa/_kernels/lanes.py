@@ -281,6 +281,27 @@ def _on_group(builder: Any, name: str, returned: Any, *args: Any) -> Any:
 
 
 @intrinsic
+def transpose_bits(typing: Any, words: Any) -> Any:
+    """Transpose 64 words of 64 bits in place, by swapping ever smaller blocks."""
+    kind = ir.VectorType(_WORD, LANES)
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _vectors(context, builder, words, args[0], _WORD(0), kind)
+        rows = builder.load(address, align=8)
+        for side in (32, 16, 8, 4, 2, 1):
+            halves = [sum(1 << c for c in range(LANES) if c & side == half) for half in (0, side)]
+            kept = kind([halves[bool(r & side)] for r in range(LANES)])
+            partners = ir.VectorType(_INDEX, LANES)([r ^ side for r in range(LANES)])
+            moved = builder.shuffle_vector(rows, rows, partners)
+            moved = builder.shl(moved, kind([side & ~r for r in range(LANES)]))
+            moved = builder.lshr(moved, kind([side & r for r in range(LANES)]))
+            rows = builder.or_(builder.and_(rows, kept), builder.and_(moved, builder.not_(kept)))
+        builder.store(rows, address, align=8)
+
+    return (types.void(words), code) if _are_flat(types.uint64, words) else None
+
+
+@intrinsic
 def add_at_bits(typing: Any, array: Any, offset: Any, word: Any, value: Any) -> Any:
     """Add a value to ``array[offset + k]`` for each set bit k. All 64 must lie in the array."""
 

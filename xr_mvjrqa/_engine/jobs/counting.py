@@ -23,6 +23,7 @@ from xr_mvjrqa._engine.thresholds.search import (
     scan_portion,
 )
 from xr_mvjrqa._engine.thresholds.search_pass import Partner, PassResult, merge_findings
+from xr_mvjrqa._engine.thresholds.sorted_values import SortedValues, sorting_is_faster
 from xr_mvjrqa._engine.tiles.features import DIRECT_WIDTH
 from xr_mvjrqa._engine.tiles.layout import Layout, matching_layout, portion_tiles, search_layout
 from xr_mvjrqa._engine.tiles.walk import add_joint_counts, plane_overlaps
@@ -50,7 +51,11 @@ def _short_system(
     """A system's thresholds and, if ``marked``, each plane's (recording, rate, word) bits."""
     states, target, given = recordings.systems[k], recordings.targets[k], recordings.given[k]
     if given is None or not given[1].all():
-        known = BinnedKeys(states, target.n_rates, likely_range(states, target))
+        known = (
+            SortedValues(states)
+            if sorting_is_faster(states)
+            else BinnedKeys(states, target.n_rates, likely_range(states, target))
+        )
         thresholds = settle(states, target, known)
         return thresholds, known.into_planes(
             plane_cutoffs(thresholds, target.split)
@@ -87,6 +92,8 @@ def _begin(recordings: Recordings, k: int, layout: Layout) -> Search:
     given, target = recordings.given[k], recordings.targets[k]
     if given is not None and given[1][0]:
         return Search(target, given[0])
+    if sorting_is_faster(layout.states):
+        return Search(target, settle(layout.states, target, SortedValues(layout.states)))
     return begin_search(layout, target)
 
 

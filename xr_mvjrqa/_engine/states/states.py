@@ -56,6 +56,11 @@ class States(NamedTuple):
             values, self.mismatch, self.norm, eta, valid_times, channel_flags, self.threads
         )
 
+    @property
+    def are_numbers(self) -> bool:
+        """Whether each state is a single number."""
+        return self.mismatch.size == 1 and not self.mismatch[0]
+
     def to_key(self, distance: np.ndarray) -> np.ndarray:
         return distance * distance if self.norm == SQUARES else distance
 

@@ -49,7 +49,10 @@ def _terms(axis: OnTimeAxis, profiles: Profiles | None) -> _Terms | None:
 
 
 def _sum_bits(terms: _Terms | None, links: Links, portion: Portion) -> np.ndarray | None:
-    """The terms of h that hold a recurrence, on (link, recording × rate, xx xy yy, slot)."""
+    """The terms of h that hold a recurrence, on (link, recording × rate, xx xy yy, slot).
+
+    A system that is the same in all recordings has its own terms in the first alone.
+    """
     if terms is None:
         return None
     n_recordings, n_rates, _, n_planes = terms.weights.shape
@@ -62,7 +65,8 @@ def _sum_bits(terms: _Terms | None, links: Links, portion: Portion) -> np.ndarra
     words = np.empty((2, n_planes, LANES), np.uint64)
     scratch = words, np.empty((2, n_planes)), np.empty((3, 3, LANES))
     for tiles in block_batches(n_slots // LANES, portion, terms.placed[0].n_planes):
-        bits = [placed.planes(tiles).reshape(size, n_planes, -1, LANES) for placed in terms.placed]
+        planes = (p.repeats.for_broadcasting(p.distinct_planes(tiles)) for p in terms.placed)
+        bits = [each.reshape(-1, n_planes, len(tiles), LANES) for each in planes]
         for (a, b), arrays, out in zip(links.joint, of_links, total, strict=True):
             add_products_by_time((bits[a], bits[b]), tiles, *arrays, out, *scratch)
     return total
@@ -74,16 +78,19 @@ def _by_time(profiles: Profiles | None, links: Links, total: np.ndarray) -> Arra
     valid, by_lag, rows = profiles.valid, profiles.profiles, profiles.row_sums
     n, n_slots = profiles.matrices.valid_times.n_states[:, None, None], valid.shape[1]
     size, norm = fft.next_fast_len(2 * n_slots, real=True), norms(profiles)[..., None]
+    needed = [slice(1 if r.firsts.size == 1 else None) for r in profiles.matrices.same_matrices]
     # A profile is even in the lag, and 0 at lag 0, so its spectrum is real.
-    of_lags, of_rows = 2 * fft.rfft(by_lag, size).real, fft.rfft(rows, size)
+    of_lags = [2 * fft.rfft(by_lag[k, g], size).real for k, g in enumerate(needed)]
+    of_rows = [fft.rfft(rows[k, g], size) for k, g in enumerate(needed)]
 
     def share(a: int, b: int, of_bits: np.ndarray) -> np.ndarray:
-        smoothed = fft.irfft(of_lags[a] * of_rows[b] + of_lags[b] * of_rows[a], size)
-        products = rows[a] * rows[b]
-        rest = smoothed[..., :n_slots] - products + products.sum(axis=-1, keepdims=True) / n
-        part = of_bits / PRODUCT_SCALE + rest * (row_factor(n) / 2)
-        subtract_row_sums(valid, -by_lag[a] * by_lag[b], part)
-        return part / (norm[a] * norm[b])
+        g = needed[a] if a == b else slice(None)
+        smoothed = fft.irfft(of_lags[a][g] * of_rows[b][g] + of_lags[b][g] * of_rows[a][g], size)
+        products = rows[a, g] * rows[b, g]
+        rest = smoothed[..., :n_slots] - products + products.sum(axis=-1, keepdims=True) / n[g]
+        part = of_bits[g] / PRODUCT_SCALE + rest * (row_factor(n[g]) / 2)
+        subtract_row_sums(valid[g], -by_lag[a, g] * by_lag[b, g], part)
+        return part / (norm[a, g] * norm[b, g])
 
     found = []
     for (a, b), sums in zip(links.joint, total, strict=True):

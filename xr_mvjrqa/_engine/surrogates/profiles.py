@@ -71,11 +71,12 @@ def _count(axis: OnTimeAxis | None, links: Links, portion: Portion) -> _Counts |
         return counts[name].reshape(-1, n_leaves * LANES)
 
     def overlap(name: Any, left: np.ndarray, right: np.ndarray) -> None:
-        counts[name] = counts.get(name, 0) + plane_overlaps(left, right)
+        shared = plane_overlaps(left, right)
+        counts[name] = counts.get(name, np.zeros((len(axis.valid), 1, 1, 1), int)) + shared
 
     for tiles in block_batches(n_leaves, portion, axis.now[0].n_planes):
         distinct = [placed.distinct_planes(tiles) for placed in axis.now]
-        now = [placed.repeats.spread(bits) for placed, bits in zip(axis.now, distinct, strict=True)]
+        now = [p.repeats.for_broadcasting(bits) for p, bits in zip(axis.now, distinct, strict=True)]
         for k, bits in enumerate(distinct):
             by_lag, by_time = (total((name, k), bits.shape[:3]) for name in ("lag", "time"))
             count_by_lag_and_time(bits.reshape(-1, *bits.shape[3:]), tiles, by_lag, by_time, words)
@@ -86,7 +87,7 @@ def _count(axis: OnTimeAxis | None, links: Links, portion: Portion) -> _Counts |
             by_lag, flat = total(("lasting", k), bits.shape[:3]), bits.reshape(-1, *bits.shape[3:])
             count_by_lag_and_time(flat, tiles, by_lag, by_lag[:0], words)
             for b in (b for a, b in links.directed if a == k):
-                overlap(("directed", k, b), later.repeats.spread(bits), now[b])
+                overlap(("directed", k, b), later.repeats.for_broadcasting(bits), now[b])
     return counts or None
 
 

@@ -11,7 +11,13 @@ from xr_mvjrqa._engine.tiles.layout import BLOCK, Layout, counted
 from xr_mvjrqa._kernels.bits import add_overlaps
 from xr_mvjrqa._kernels.integer_walk import ROWS, Scratch, walk_rounded_tiles
 from xr_mvjrqa._kernels.lanes import LANES
+from xr_mvjrqa._kernels.distance import SQUARES
+from xr_mvjrqa._kernels.sorted_values import mark_sorted
 from xr_mvjrqa._kernels.walk import ROOM, START, STRIDE, Products, Tally, walk_tiles
+
+# Single numbers are sorted if that gives so many tiles of bits, and so many words for each state,
+# and if the leaves are so few that the kernel's table stays in the cache.
+_WORTH_SORTING, _WORDS_PER_STATE, _MOST_SORTED = 128, 20, 32
 
 _NO_FLOATS = np.empty(0)
 _NO_BITS = np.empty((0, 0, 0, 0), np.uint64)
@@ -88,7 +94,17 @@ def mark(
 
     Unless ``exact``, a layout of integers goes by its estimates.
     """
-    bits = np.zeros((*cutoffs.shape, len(tiles), LANES), np.uint64)
+    shape, states = (*cutoffs.shape, len(tiles), LANES), layout.states
+    if states.are_numbers and tally is _NO_TALLY and len(tiles) * shape[1] >= _WORTH_SORTING:
+        leaves = np.flatnonzero(np.bincount(tiles.ravel()))
+        words = np.count_nonzero(mask) * shape[1] / len(mask)
+        if leaves.size <= _MOST_SORTED and words >= _WORDS_PER_STATE * LANES * leaves.size:
+            values, bits = layout.leaves.take(leaves, axis=1), np.empty(shape, np.uint64)
+            values = values.reshape(len(mask), -1)
+            sorting = values, values.argsort(), states.norm == SQUARES, leaves.searchsorted(tiles)
+            mark_sorted(*sorting, mask, np.ascontiguousarray(cutoffs), bits)
+            return bits
+    bits = np.zeros(shape, np.uint64)
     _walk(layout, tiles, mask, cutoffs, bits, tally, exact)
     return bits
 
@@ -110,15 +126,18 @@ def add_plane_overlaps(
 ) -> None:
     """Add to (recording, ...) ``totals`` the bits that each pair of planes shares."""
     n = len(totals)
-    left, right = left.reshape(n, left.shape[1], -1), right.reshape(n, right.shape[1], -1)
+    left, right = (np.ascontiguousarray(b).reshape(*b.shape[:2], -1) for b in (left, right))
     add_overlaps(left, right, np.ascontiguousarray(pairs), totals.reshape(n, -1))
 
 
 def plane_overlaps(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Of (recording, rate, plane, tile, row) bits, those that every two planes of a rate share."""
-    totals = np.zeros((*left.shape[:3], right.shape[2]), np.int64)
+    """Of (recording, rate, plane, tile, row) bits, those that every two planes of a rate share.
+
+    A single recording on either side meets all those of the other.
+    """
+    totals = np.zeros((max(len(left), len(right)), *left.shape[1:3], right.shape[2]), np.int64)
     flat = totals.reshape(-1, *totals.shape[2:])
-    left, right = (bits.reshape(len(flat), bits.shape[2], -1) for bits in (left, right))
+    left, right = (bits.reshape(len(bits) * bits.shape[1], bits.shape[2], -1) for bits in (left, right))
     add_plane_overlaps(left, right, np.argwhere(np.ones(flat.shape[1:], bool)), flat)
     return totals
 

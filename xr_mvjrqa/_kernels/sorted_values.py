@@ -1,0 +1,168 @@
+"""Keys and bits of states that are single numbers, without a loop over all pairs.
+
+Among sorted values, those up to a cutoff from any one are consecutive. Rounding keeps that so.
+"""
+
+import numpy as np
+
+from xr_mvjrqa._kernels.jit import allocation_free_kernel, inlined, kernel
+from xr_mvjrqa._kernels.lanes import LANES, bit, float_bits
+
+_LARGEST = np.finfo(float).max
+# So many parts of a merge advance in turn, which hides the wait for each comparison.
+_PARTS = 8
+# After so many guesses at a rank, every second one halves the range.
+_GUESSES = 12
+
+
+@inlined
+def _key(difference: float, squared: bool) -> float:
+    return difference * (difference if squared else 1.0)
+
+
+@allocation_free_kernel
+def _find_ranges(
+    rising: np.ndarray, n: int, squared: bool, cutoff: float, ranges: np.ndarray
+) -> None:
+    """Value i is within a cutoff of those from ``ranges[n + i] - i`` to before ``ranges[i] - i``.
+
+    This merges the n values, which end in inf, with the ends of their ranges. The cutoff is not
+    negative. ``ranges`` has scratch space for the parts after its 2n places.
+    """
+    length, cutoff, rows = (2 * n + _PARTS - 1) // _PARTS, min(cutoff, _LARGEST), ranges[2 * n :]
+    for part in range(_PARTS):
+        step = min(part * length, 2 * n - length)
+        low, high = max(step - n, 0), step // 2
+        while low < high:
+            i = (low + high) >> 1
+            ended = _key(rising[np.uint64(step - i - 1)] - rising[np.uint64(i)], squared) > cutoff
+            low, high = low + ended * (i + 1 - low), i + ended * (high - i)
+        rows[part] = low
+    for k in range(length):
+        for part in range(_PARTS):
+            step, i = min(part * length, 2 * n - length) + k, rows[part]
+            inside = _key(rising[np.uint64(step - i)] - rising[np.uint64(i)], squared) <= cutoff
+            ranges[np.uint64(i + inside * (n + step - 2 * i))] = step
+            rows[part] = i + 1 - inside
+
+
+@allocation_free_kernel
+def _count_upto(
+    rising: np.ndarray,
+    values: np.ndarray,
+    times: np.ndarray,
+    theiler: int,
+    squared: bool,
+    cutoff: float,
+    ranges: np.ndarray,
+) -> tuple[int, float, float]:
+    """The counted pairs up to a cutoff, and two keys around it between which no pair lies."""
+    n, count, inner, outer = values.size, 0, 0, float_bits(np.inf)
+    _find_ranges(rising, n, squared, cutoff, ranges)
+    for i in range(n):
+        end = ranges[i] - i
+        count += end - i - 1
+        inner = max(inner, float_bits(abs(rising[np.uint64(end - 1)] - rising[i])))
+        outer = min(outer, float_bits(abs(rising[np.uint64(end)] - rising[i])))
+    for apart in range(1, min(theiler, n)):
+        later, later_times = values[apart:], times[apart:]
+        for i in range(n - apart):
+            near = _key(abs(later[i] - values[i]), squared) <= cutoff
+            count -= near & (later_times[i] - times[i] < theiler)
+    below, above = np.int64(inner).view(np.float64), np.int64(outer).view(np.float64)
+    return count, _key(below, squared), _key(above, squared)
+
+
+@kernel
+def answer_from_sorted(
+    rising: np.ndarray,
+    values: np.ndarray,
+    times: np.ndarray,
+    n_states: np.ndarray,
+    theiler: int,
+    squared: bool,
+    asked: np.ndarray,
+    are_ranks: bool,
+    out: np.ndarray,
+) -> None:
+    """The key of each (recording, rate) rank that exists, or the count up to each cutoff.
+
+    ``rising`` holds each recording's ``values`` sorted, then inf. NaN is not answered.
+    """
+    ranges = np.empty(2 * values.shape[1] + _PARTS, np.int64)
+    for g in range(asked.shape[0]):
+        n = n_states[g]
+        own, unsorted, steps = rising[g], values[g, :n], times[g]
+        for rate in range(asked.shape[1]):
+            wanted = asked[g, rate]
+            if np.isnan(wanted):
+                continue
+            if not are_ranks:
+                found = _count_upto(own, unsorted, steps, theiler, squared, wanted, ranges)
+                out[g, rate] = found[0]
+                continue
+            # The key lies from low to high. Guesses are secants, in distances.
+            low, high, tries = 0.0, _key(own[n - 1] - own[0], squared), 0
+            half = min(int(wanted / n) // 2 + 1, (n - 1) // 2)
+            guess = 1.3 * (own[n // 2 + half] - own[n // 2 - half])
+            before, counted, slope = 0.0, 0, 0.0
+            while low < high:
+                cutoff, tries = _key(max(guess, 0.0), squared), tries + 1
+                if not cutoff < high or cutoff < low:
+                    cutoff = low if cutoff < low else np.nextafter(high, 0.0)
+                if tries > _GUESSES and tries % 2:
+                    middle = float_bits(low) + (float_bits(high) - float_bits(low)) // 2
+                    cutoff = np.int64(middle).view(np.float64)
+                count, inner, outer = _count_upto(
+                    own, unsorted, steps, theiler, squared, cutoff, ranges
+                )
+                low, high = (low, inner) if count >= wanted else (outer, high)
+                distance = np.sqrt(cutoff) if squared else cutoff
+                # A few pairs say little about the slope.
+                if abs(count - counted) > 16 or tries == 1:
+                    slope = (distance - before) / (count - counted)
+                guess, before, counted = distance + (wanted - 0.5 - count) * slope, distance, count
+            out[g, rate] = high
+
+
+@kernel
+def mark_sorted(
+    values: np.ndarray,
+    order: np.ndarray,
+    squared: bool,
+    tiles: np.ndarray,
+    mask: np.ndarray,
+    cutoffs: np.ndarray,
+    bits: np.ndarray,
+) -> None:
+    """Fill all ``bits`` as `walk_tiles` does, for (recording, slot) values that ``order`` sorts.
+
+    ``lowest[leaf, k]`` has the bits of a leaf's states that are among the k lowest of all. So a
+    row of a tile is the difference of two such words.
+    """
+    n = values.shape[1]
+    rising, ranges = np.empty(n + 1), np.empty(2 * n + _PARTS, np.int64)
+    lowest, ends = np.empty((n // LANES, n + 1), np.uint64), np.empty((2, n), np.uint32)
+    for g in range(values.shape[0]):
+        for k in range(n):
+            rising[k] = values[g, order[g, k]]
+        rising[n] = np.inf
+        for leaf in range(n // LANES):
+            word = lowest[leaf, 0] = np.uint64(0)
+            for k in range(n):
+                slot = order[g, k]
+                word |= bit(slot & (LANES - 1)) * np.uint64(slot >> 6 == leaf)
+                lowest[leaf, k + 1] = word
+        for e in range(cutoffs.shape[1]):
+            any_recur = cutoffs[g, e] >= 0
+            _find_ranges(rising, n, squared, cutoffs[g, e] if any_recur else 0.0, ranges)
+            for k in range(n):
+                slot = np.uint64(order[g, k])
+                ends[0, slot] = (ranges[n + k] - k) * any_recur
+                ends[1, slot] = (ranges[k] - k) * any_recur
+            for t in range(tiles.shape[0]):
+                top, leaf = np.uint64(tiles[t, 0] * LANES), np.uint64(tiles[t, 1])
+                for r in range(LANES):
+                    row = top + np.uint64(r)
+                    word = lowest[leaf, ends[0, row]] ^ lowest[leaf, ends[1, row]]
+                    bits[g, e, t, r] = word & mask[g, t, r]
