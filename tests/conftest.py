@@ -28,7 +28,9 @@ def route(request, monkeypatch):
     if request.param != "batched":
         monkeypatch.setattr(analysis, "SHORT_STATES", 0)
         monkeypatch.setattr(search, "FEW", 64)
-        monkeypatch.setattr(sorted_values, "FEWEST_SLOTS", 0 if request.param == "searched" else 1e9)
+        monkeypatch.setattr(
+            sorted_values, "FEWEST_SLOTS", 0 if request.param == "searched" else 1e9
+        )
         monkeypatch.setattr(features, "FEWEST_STATES", 100)
         monkeypatch.setattr(counting, "_QUICK_SEARCH", 0 if request.param == "portioned" else 1e9)
         monkeypatch.setattr(

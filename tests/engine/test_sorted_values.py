@@ -2,6 +2,10 @@
 
 import numpy as np
 import pytest
+import xarray as xr
+
+import xr_mvjrqa
+from xr_mvjrqa._engine.thresholds import sorted_values
 
 from xr_mvjrqa._engine.states.states import States
 from xr_mvjrqa._engine.states.valid_times import make_valid_times
@@ -52,3 +56,15 @@ def test_keys_counts_and_bits_are_those_of_all_pairs(kind, norm, theiler, monkey
         bits = walk.mark(layout, tiles, counted(layout, tiles), cutoffs)
         wanted = np.stack([words[:, :, i, :, j] for i, j in tiles], axis=2)
         np.testing.assert_array_equal(bits, wanted)
+
+
+@pytest.mark.parametrize("ties", ["split", "nearest"])
+def test_sorted_and_binned_systems_are_counted_jointly(ties, monkeypatch):
+    rng = np.random.default_rng(1)
+    x, y = rng.integers(9, size=(3, 300, 1)) * 1.0, rng.normal(size=(3, 300, 2))
+    x[1, 40:90] = np.nan
+    x, y = (xr.DataArray(a, dims=("cell", "time", "channel")) for a in (x, y + x))
+    options = {"channel": "channel", "rr": [0.05, 0.5], "theiler": 3, "ties": ties}
+    found = xr_mvjrqa.joint(x, y, **options)
+    monkeypatch.setattr(sorted_values, "FEWEST_SLOTS", np.inf)
+    xr.testing.assert_equal(found, xr_mvjrqa.joint(x, y, **options))

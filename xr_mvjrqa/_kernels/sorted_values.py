@@ -161,8 +161,8 @@ def mark_sorted(
                 ends[0, slot] = (ranges[n + k] - k) * any_recur
                 ends[1, slot] = (ranges[k] - k) * any_recur
             for t in range(tiles.shape[0]):
-                top, leaf = np.uint64(tiles[t, 0] * LANES), np.uint64(tiles[t, 1])
+                top, column = np.uint64(tiles[t, 0] * LANES), np.uint64(tiles[t, 1])
                 for r in range(LANES):
                     row = top + np.uint64(r)
-                    word = lowest[leaf, ends[0, row]] ^ lowest[leaf, ends[1, row]]
+                    word = lowest[column, ends[0, row]] ^ lowest[column, ends[1, row]]
                     bits[g, e, t, r] = word & mask[g, t, r]

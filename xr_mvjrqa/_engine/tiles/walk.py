@@ -9,9 +9,9 @@ from xr_mvjrqa._engine.blas import one_blas_thread
 from xr_mvjrqa._engine.tiles.integers import Integers, aligned_array
 from xr_mvjrqa._engine.tiles.layout import BLOCK, Layout, counted
 from xr_mvjrqa._kernels.bits import add_overlaps
+from xr_mvjrqa._kernels.distance import SQUARES
 from xr_mvjrqa._kernels.integer_walk import ROWS, Scratch, walk_rounded_tiles
 from xr_mvjrqa._kernels.lanes import LANES
-from xr_mvjrqa._kernels.distance import SQUARES
 from xr_mvjrqa._kernels.sorted_values import mark_sorted
 from xr_mvjrqa._kernels.walk import ROOM, START, STRIDE, Products, Tally, walk_tiles
 
@@ -137,7 +137,9 @@ def plane_overlaps(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """
     totals = np.zeros((max(len(left), len(right)), *left.shape[1:3], right.shape[2]), np.int64)
     flat = totals.reshape(-1, *totals.shape[2:])
-    left, right = (bits.reshape(len(bits) * bits.shape[1], bits.shape[2], -1) for bits in (left, right))
+    left, right = (
+        bits.reshape(len(bits) * bits.shape[1], bits.shape[2], -1) for bits in (left, right)
+    )
     add_plane_overlaps(left, right, np.argwhere(np.ones(flat.shape[1:], bool)), flat)
     return totals
 
