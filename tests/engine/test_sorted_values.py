@@ -5,10 +5,9 @@ import pytest
 import xarray as xr
 
 import xr_mvjrqa
-from xr_mvjrqa._engine.thresholds import sorted_values
-
 from xr_mvjrqa._engine.states.states import States
 from xr_mvjrqa._engine.states.valid_times import make_valid_times
+from xr_mvjrqa._engine.thresholds import sorted_values
 from xr_mvjrqa._engine.thresholds.sorted_values import SortedValues
 from xr_mvjrqa._engine.tiles import walk
 from xr_mvjrqa._engine.tiles.layout import batch_layout, counted, rectangle
@@ -58,6 +57,7 @@ def test_keys_counts_and_bits_are_those_of_all_pairs(kind, norm, theiler, monkey
         np.testing.assert_array_equal(bits, wanted)
 
 
+@pytest.mark.filterwarnings("ignore:.*miss the target")
 @pytest.mark.parametrize("ties", ["split", "nearest"])
 def test_sorted_and_binned_systems_are_counted_jointly(ties, monkeypatch):
     rng = np.random.default_rng(1)
