@@ -10,7 +10,7 @@ from xr_mvjrqa._kernels.distance import SQUARES
 from xr_mvjrqa._kernels.sorted_values import answer_from_sorted
 
 # With fewer, it is quicker to compute every key.
-FEWEST_SLOTS = 192
+FEWEST_SLOTS = 320
 
 
 def sorting_is_faster(states: States) -> bool:
