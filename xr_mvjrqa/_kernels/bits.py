@@ -202,20 +202,9 @@ def add_products_by_time(
 
 
 @inlined
-def _place(
-    out: np.ndarray, word: np.uint64, top: int, apart: int, length: int, first: int, stop: int
-) -> None:
-    """Enter the pairs (top + r, top + r + apart) on their circular diagonals."""
-    if first <= apart < stop:
-        k = apart - first
-        out[k // GROUP, top >> 6, k % GROUP] |= word
-    if first <= length - apart < stop:
-        k, at = length - apart - first, top + apart
-        low = word << np.uint64(at & 63)
-        high = word >> np.uint64(1) >> np.uint64(63 - (at & 63))
-        out[k // GROUP, at >> 6, k % GROUP] |= low
-        if high:
-            out[k // GROUP, (at >> 6) + 1, k % GROUP] |= high
+def _place(out: np.ndarray, k: int, leaf: int, word: np.uint64) -> None:
+    at = np.uint64(k)
+    out[at // np.uint64(GROUP), np.uint64(leaf), at % np.uint64(GROUP)] |= word
 
 
 @allocation_free_kernel
@@ -241,13 +230,19 @@ def scatter_diagonals(
                 if _is_blank(bits[g, plane, t]):
                     continue
                 _by_diagonal(bits[g, plane, t], words)
-                top, apart = tiles[t, 0] * LANES, (tiles[t, 1] - tiles[t, 0]) * LANES
-                for c in range(LANES):
-                    far, near = words[c] & _unwrapped(c), words[c] & ~_unwrapped(c)
-                    if far:
-                        _place(diagonals, far, top, apart + c, length, first, last)
-                    if near:
-                        _place(diagonals, near, top, apart + c - LANES, length, first, last)
+                top, left = tiles[t, 0], tiles[t, 1]
+                # A word holds two lags, of which the nearer has wrapped round the tile.
+                for near in range(2):
+                    lag, other = (left - top - near) * LANES, np.uint64(-near)
+                    for c in range(max(first - lag, 0), min(last - lag, LANES)):
+                        word = words[np.uint64(c)] & (_unwrapped(c) ^ other)
+                        _place(diagonals, lag + c - first, top, word)
+                    # Seen from its column, a pair lies on the diagonal ``length - lag``.
+                    rest = length - lag
+                    for c in range(max(rest - last + 1, 0), min(rest - first + 1, LANES)):
+                        word = words[np.uint64(c)] & (_unwrapped(c) ^ other)
+                        word = word << np.uint64(c) | word >> np.uint64(-c & 63)
+                        _place(diagonals, rest - c - first, left, word)
 
 
 @allocation_free_kernel

@@ -67,14 +67,29 @@ def rotated_products(
     fixed: np.ndarray, moving: np.ndarray, lengths: np.ndarray, shifts: np.ndarray, out: np.ndarray
 ) -> None:
     """Σ fixed(i) · moving(i − shift) around each ring, for (recording, rate, place) values."""
-    twice = np.empty(2 * moving.shape[2])
+    twice, starts = np.empty(2 * moving.shape[2]), np.empty(out.shape[2], np.int64)
     for g in range(out.shape[0]):
-        length = lengths[g]
+        length, last = lengths[g], starts.size - 1
+        for s in range(starts.size):
+            starts[s] = length - max(shifts[g, s], 0)
         for rate in range(out.shape[1]):
             for i in range(length):
                 twice[i] = twice[length + i] = moving[g, rate, i]
-            for s in range(out.shape[2]):
-                start, total = np.uint64(length - max(shifts[g, s], 0)), 0.0
+            # Four shifts at a time share the loads of the fixed values.
+            for s in range(0, out.shape[2], 4):
+                t, u, v = min(s + 1, last), min(s + 2, last), min(s + 3, last)
+                of_s, of_t = twice[starts[s] :], twice[starts[t] :]
+                of_u, of_v = twice[starts[u] :], twice[starts[v] :]
+                a = b = c = d = 0.0
                 for i in range(length):
-                    total = add_in_any_order(total, fixed[g, rate, i] * twice[start + np.uint64(i)])
-                out[g, rate, s] = total
+                    value = fixed[g, rate, i]
+                    a, b = (
+                        add_in_any_order(a, value * of_s[i]),
+                        add_in_any_order(b, value * of_t[i]),
+                    )
+                    c, d = (
+                        add_in_any_order(c, value * of_u[i]),
+                        add_in_any_order(d, value * of_v[i]),
+                    )
+                sums = out[g, rate]
+                sums[s], sums[t], sums[u], sums[v] = a, b, c, d

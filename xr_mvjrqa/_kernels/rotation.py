@@ -5,8 +5,9 @@ R_x · R′_y − R_x · p′_y − p_x · R′_y + p_x · p′_y. Each is summe
 the diagonals at hand. That depends on their own recording alone, and so does the rounding.
 
 *Bits by bits.* The bits of a group of diagonals are flat (word, member). At shift s, place i of the
-fixed group meets place i − s of the moving one. Sums *by offset* have i − j + length for the places
-i and j, and so hold each shift in two halves.
+fixed group meets place i − s of the moving one. Few points are paired directly. More are counted
+for all shifts at once by `add_slices`, or word by word if the shifts are few. Sums *by offset* have
+i − j + length for the places i and j, and so hold each shift in two halves.
 
 *Terms with a profile.* Along a diagonal, a profile is constant but for a *jump* at the start of
 each segment. From one shift to the next, a product therefore changes only by the values that pass a
@@ -22,21 +23,40 @@ from xr_mvjrqa._kernels.jit import allocation_free_kernel, inlined
 from xr_mvjrqa._kernels.lanes import (
     GROUP,
     LANES,
+    PART,
     add_at_bits,
+    add_where,
     bit,
     count_bits,
     count_shared,
     drop_lowest_bit,
+    load,
     lowest_bit,
+    splat,
+    store,
 )
 from xr_mvjrqa._kernels.ring import Places, at_lag, find_segments
+from xr_mvjrqa._kernels.slices import (
+    WIDTH,
+    Slices,
+    add_slices,
+    aligned_zeros,
+    empty_counter,
+    make_counters,
+    make_slices,
+    within,
+)
 
 # How many of a byte's bits lie below each of its positions.
 _BELOW = np.array([[(b % 2**k).bit_count() for k in range(8)] for b in range(256)], np.float64)
 
-# In nanoseconds on one core: adding at one point, adding at a word's bits, counting a word's shared
-# bits, and one place of a prefix sum. Only their ratios matter, and only for speed.
-POINT_COST, SPREAD_COST, WORD_COST, PREFIX_COST = 0.7, 6.0, 0.4, 0.8
+# In nanoseconds on one core: adding at one point, and one place of a prefix sum. Only
+# the costs' ratios matter, and only for speed.
+POINT_COST, PREFIX_COST = 0.7, 0.8
+# For each word: adding at its bits, counting its shared bits, and adding it as part of a slice.
+SPREAD_COST, WORD_COST, SLICE_COST = (1.5, 0.04, 0.05) if PART == LANES else (5.0, 0.2, 0.13)
+# Preparing a word's slices.
+COPY_COST = 6.0 if PART == LANES else 8.0
 
 # Rows of `Room.terms`. The first two are also the sides, whose bits meet the other's profile.
 _X, _Y, _BITS, _PROFILES = range(4)
@@ -63,8 +83,8 @@ def _count_unpadded(shifts: np.ndarray) -> int:
 
 @inlined
 def _is_sparse(bounds: np.ndarray, length: int) -> bool:
-    """Whether `_list_points` listed a group: it does if at most one bit in eight is set."""
-    return bounds[GROUP] <= length
+    """Whether `_list_points` listed a group: it does if its points cost less than its words."""
+    return POINT_COST * bounds[GROUP] <= SPREAD_COST * GROUP * length / LANES
 
 
 @allocation_free_kernel
@@ -73,10 +93,12 @@ def _list_points(bits: np.ndarray, length: int, bounds: np.ndarray, points: np.n
 
     A member's places are ``points[bounds[member] : bounds[member + 1]]``.
     """
-    n_words, bounds[0] = _count_words(length), 0
+    n_words, bounds[0], found = _count_words(length), 0, np.uint64(0)
+    for w in range(n_words * GROUP):
+        found |= bits[w]
     for member in range(GROUP):
         count = 0
-        for w in range(n_words):
+        for w in range(n_words if found else 0):
             count += count_bits(bits[np.uint64(w * GROUP + member)])
         bounds[member + 1] = bounds[member] + count
     for member in range(GROUP if _is_sparse(bounds, length) else 0):
@@ -94,37 +116,44 @@ def _list_points(bits: np.ndarray, length: int, bounds: np.ndarray, points: np.n
 
 
 @allocation_free_kernel
+def _repeat(bits: np.ndarray, length: int, twice: np.ndarray) -> None:
+    """Follow each of a group's diagonals by itself, so that every rotation is a slice."""
+    size = _count_words(length) * GROUP
+    for w in range(size):
+        twice[w] = bits[w]
+    again = twice[size:]
+    for w in range(size + GROUP):
+        again[w] = 0
+    again, up = twice[length // LANES * GROUP :], np.uint64(length & 63)
+    for w in range(size):
+        again[w] |= bits[w] << up
+    again = again[GROUP:]
+    for w in range(size):
+        again[w] |= bits[w] >> np.uint64(1) >> (np.uint64(63) - up)
+
+
+@allocation_free_kernel
 def _add_shared_bits(
     fixed: np.ndarray,
-    moving: np.ndarray,
+    twice: np.ndarray,
     length: int,
     halved: int,
     shifts: np.ndarray,
     weight: float,
-    words: np.ndarray,
+    own: np.ndarray,
     sums: np.ndarray,
 ) -> None:
     """Add the weight of the unordered pairs that two groups share to each shift's sum.
 
-    ``words`` is scratch space: two rows of twice a group's size, and a word more.
+    The moving group comes from `_repeat`. ``own`` is scratch space.
     """
-    n_words, own, twice = _count_words(length), words[0], words[1]
-    size = n_words * GROUP
-    for w in range(size):
-        own[w], twice[w], twice[size + w] = fixed[w], moving[w], 0
-    for w in range(GROUP):
-        twice[2 * size + w] = 0
+    n_words = _count_words(length)
+    for w in range(n_words * GROUP):
+        own[w] = fixed[w]
     if 0 <= halved < GROUP:
         own[length // 2 // LANES * GROUP + halved] &= bit(length // 2 & 63) - np.uint64(1)
         for w in range(length // 2 // LANES + 1, n_words):
             own[w * GROUP + halved] = 0
-    # Each diagonal is followed by itself, so that every rotation is a slice.
-    again, up = twice[length // LANES * GROUP :], np.uint64(length & 63)
-    for w in range(size):
-        again[w] |= moving[w] << up
-    again = again[GROUP:]
-    for w in range(size):
-        again[w] |= moving[w] >> np.uint64(1) >> (np.uint64(63) - up)
     for s in range(shifts.size):
         sums[s] += weight * count_shared(own, twice, n_words, length - shifts[s])
 
@@ -173,7 +202,8 @@ def shifted_pair_counts(
                 for s in range(own_shifts.size):
                     out[g, s] += pairs
             else:
-                _add_shared_bits(mask, mask, length, halved, own_shifts, 1.0, words, out[g])
+                _repeat(mask, length, words[1])
+                _add_shared_bits(mask, words[1], length, halved, own_shifts, 1.0, words[0], out[g])
 
 
 @inlined
@@ -268,6 +298,10 @@ class Room(NamedTuple):
 
     bounds: np.ndarray  # (side, plane, member + 1), and
     points: np.ndarray  # (side, plane, point), of `_list_points`
+    twice: np.ndarray  # (side, plane, word × member) from `_repeat`, unless sparse
+    slices: Slices
+    counters: np.ndarray  # (plane, plane, ...) blank between uses, and
+    n_added: np.ndarray  # (plane, plane) their rounds
     words: np.ndarray  # (3, word × member)
     segments: np.ndarray  # (start or lag, segment)
     jumps: np.ndarray  # (side, segment)
@@ -277,14 +311,19 @@ class Room(NamedTuple):
 
 def make_room(n_places: int, n_planes: int) -> Room:
     """For rings of up to ``n_places``, which fill whole words."""
+    size = (2 * n_places // LANES + 1) * GROUP
     return Room(
         np.empty((2, n_planes, GROUP + 1), np.int64),
         np.empty((2, n_planes, n_places + LANES), np.int32),
-        np.empty((3, (2 * n_places // LANES + 1) * GROUP), np.uint64),
+        aligned_zeros((2, n_planes, size), np.uint64),
+        make_slices(n_places),
+        make_counters(n_planes, n_places),
+        np.zeros((n_planes, n_planes), np.int64),
+        aligned_zeros((3, size), np.uint64),
         np.empty((2, n_places + 1), np.int64),
         np.empty((2, n_places)),
         np.zeros(n_places),
-        np.empty((4, 2 * n_places)),
+        aligned_zeros((4, 2 * n_places), float),
     )
 
 
@@ -297,6 +336,7 @@ class _Side(NamedTuple):
     profile: np.ndarray  # (lag,)
     bounds: np.ndarray  # (plane, member + 1)
     points: np.ndarray  # (plane, point)
+    twice: np.ndarray  # (plane, word × member)
     jumps: np.ndarray  # (segment,) on the diagonal in hand
 
 
@@ -305,8 +345,10 @@ def _side(excess: Excess, g: int, rate: int, group: int, length: int, room: Room
     bits, bounds, points = excess.bits[excess.which[g], rate], room.bounds[k], room.points[k]
     for plane in range(len(bits)):
         _list_points(bits[plane, group], length, bounds[plane], points[plane])
+        if not _is_sparse(bounds[plane], length):
+            _repeat(bits[plane, group], length, room.twice[k, plane])
     weights, profile = excess.weights[g, rate], excess.profiles[g, rate]
-    return _Side(bits, group, weights, profile, bounds, points, room.jumps[k])
+    return _Side(bits, group, weights, profile, bounds, points, room.twice[k], room.jumps[k])
 
 
 @inlined
@@ -326,24 +368,55 @@ def _add_at_points(
 @inlined
 def _add_bits_by_bits(
     x: _Side, y: _Side, length: int, halved: int, shifts: np.ndarray, room: Room, sums: np.ndarray
-) -> None:
-    """R_x · R′_y of a group: point by point if they are few, and else word by word."""
-    by_words = WORD_COST * shifts.size * _count_words(length) * GROUP
+) -> float:
+    """R_x · R′_y of a group, but for a part that is the same at all shifts: returns that."""
+    constant, n_words = 0.0, _count_words(length)
+    by_words = WORD_COST * GROUP * shifts.size * n_words
     for a in range(x.weights.size):
         for b in range(y.weights.size):
-            weight, meetings = x.weights[a] * y.weights[b], 0
+            if not (x.bounds[a, GROUP] and y.bounds[b, GROUP]):
+                continue
+            weight, by_points, by_slices = x.weights[a] * y.weights[b], 0.0, 0.0
             for member in range(GROUP):
-                meetings += _count(x, a, member) * _count(y, b, member)
-            listed = _is_sparse(x.bounds[a], length) and _is_sparse(y.bounds[b], length)
-            if listed and POINT_COST * meetings < by_words:
+                n, meetings = _count(y, b, member), _count(x, a, member) * _count(y, b, member)
+                by_points += POINT_COST * meetings
+                by_slices += COPY_COST + SLICE_COST * min(n, length - n) if meetings else 0.0
+            by_slices *= -(-n_words // WIDTH) * WIDTH
+            sparse_x, sparse_y = _is_sparse(x.bounds[a], length), _is_sparse(y.bounds[b], length)
+            fixed, moving = x.bits[a, x.group], y.bits[b, y.group]
+            if sparse_x and sparse_y and by_points <= min(by_slices, by_words):
                 for member in range(GROUP):
                     value = weight / 2 if member == halved else weight
                     for k in range(y.bounds[b, member], y.bounds[b, member + 1]):
                         offset = length - y.points[b, k]
                         _add_at_points(x, a, member, offset, value, room.terms[_BITS])
-            elif meetings:
-                fixed, moving = x.bits[a, x.group], y.bits[b, y.group]
-                _add_shared_bits(fixed, moving, length, halved, shifts, weight, room.words, sums)
+            elif by_words < by_slices:
+                twice, own = y.twice[b], room.words[0]
+                if sparse_y:
+                    _repeat(moving, length, twice)
+                _add_shared_bits(fixed, twice, length, halved, shifts, weight, own, sums)
+            else:
+                twice, counter = x.twice[a], room.counters[a, b]
+                if sparse_x:
+                    _repeat(fixed, length, twice)
+                for member in range(GROUP):
+                    n_x, n_y = _count(x, a, member), _count(y, b, member)
+                    size, flip = length // 2 if member == halved else length, 2 * n_y > length
+                    if n_x and n_y:
+                        # The bits that both lack may be fewer, and give those that they share.
+                        constant += flip * weight * (n_x + n_y - length) * (size / length)
+                        room.n_added[a, b] = add_slices(
+                            twice,
+                            moving,
+                            member,
+                            length,
+                            size,
+                            flip,
+                            room.slices,
+                            counter,
+                            room.n_added[a, b],
+                        )
+    return constant
 
 
 @inlined
@@ -358,31 +431,39 @@ def _weight_and_cost(side: _Side, member: int, length: int) -> tuple[float, floa
     return weight, cost
 
 
+@allocation_free_kernel
+def _add_by_words(
+    twice: np.ndarray, starts: np.ndarray, jumps: np.ndarray, weight: float, changes: np.ndarray
+) -> None:
+    """`_add_changes` for the first member of a group from `_repeat`."""
+    length = starts[starts.size - 1]
+    for w in range(_count_words(length)):
+        total, inside = load(changes, w * LANES), within(length, w)
+        for m in range(starts.size - 1):
+            at, down = (w + (starts[m] >> 6)) * GROUP, np.uint64(starts[m] & 63)
+            high = twice[np.uint64(at + GROUP)] << np.uint64(1) << np.uint64(63) - down
+            word = (twice[np.uint64(at)] >> down | high) & inside
+            if PART == LANES:  # the total fits in registers
+                total = add_where(total, word, splat(weight * jumps[m]))
+            else:
+                add_at_bits(changes, w * LANES, word, weight * jumps[m])
+        if PART == LANES:
+            store(changes[np.uint64(w * LANES) :], total)
+
+
 @inlined
 def _add_changes(
-    side: _Side, member: int, length: int, start: int, jump: float, changes: np.ndarray
+    side: _Side, member: int, starts: np.ndarray, jumps: np.ndarray, share: float, out: np.ndarray
 ) -> None:
-    """Add a jump at each offset by which a diagonal's bits pass its ``start``."""
+    """Add each jump at the offsets by which a diagonal's bits pass its start."""
+    length = starts[starts.size - 1]
     for plane in range(side.weights.size):
-        bits, value = side.bits[plane, side.group], jump * side.weights[plane]
-        if _is_sparse(side.bounds[plane], length):
-            _add_at_points(side, plane, member, length - start, value, changes)
-        else:
-            for w in range(_count_words(length)):
-                add_at_bits(changes, length - start + w * LANES, bits[w * GROUP + member], value)
-
-
-@inlined
-def _add_by_changes(
-    x: _Side, y: _Side, member: int, starts: np.ndarray, length: int, share: float, room: Room
-) -> None:
-    """Enter a diagonal's three terms with a profile in `Room.terms`."""
-    for m in range(starts.size):
-        _add_changes(x, member, length, starts[m], share * y.jumps[m], room.terms[_X])
-        _add_changes(y, member, length, starts[m], share * x.jumps[m], room.terms[_Y])
-        changes, jump = room.terms[_PROFILES][length - starts[m] :], share * y.jumps[m]
-        for i in range(starts.size):
-            changes[np.uint64(starts[i])] -= jump * x.jumps[i]
+        weight = share * side.weights[plane]
+        if not _is_sparse(side.bounds[plane], length):
+            _add_by_words(side.twice[plane, member:], starts, jumps, weight, out)
+        elif _count(side, plane, member):
+            for m in range(starts.size - 1):
+                _add_at_points(side, plane, member, length - starts[m], weight * jumps[m], out)
 
 
 @allocation_free_kernel
@@ -439,7 +520,12 @@ def _add_profile_terms(
     per_shift = POINT_COST * (1.5 if shifts.size < length else 0.3)
     by_prefix = 2 * (PREFIX_COST * length + n * shifts.size * per_shift)
     if n * (cost_x + cost_y + POINT_COST * n) < by_prefix:
-        _add_by_changes(x, y, member, starts[:n], length, share, room)
+        _add_changes(x, member, starts[: n + 1], y.jumps, share, room.terms[_X])
+        _add_changes(y, member, starts[: n + 1], x.jumps, share, room.terms[_Y])
+        for m in range(n):
+            changes, jump = room.terms[_PROFILES][length - starts[m] :], share * y.jumps[m]
+            for i in range(n):
+                changes[np.uint64(starts[i])] -= jump * x.jumps[i]
     else:
         # The last two terms make A_x · p′_y together. Signs are typed, to compile this once.
         none, forward, back = y.profile[:0], np.int64(1), np.int64(-1)
@@ -497,9 +583,17 @@ def shifted_products(
                 halved = _halved_member(length, k)
                 x = _side(of_x, g, rate, group, length, room, np.int64(_X))
                 y = _side(of_y, g, rate, group, length, room, np.int64(_Y))
-                _add_bits_by_bits(x, y, length, halved, own_shifts, room, out)
+                mean += _add_bits_by_bits(x, y, length, halved, own_shifts, room, out)
                 for member in range(min(GROUP, length // 2 + 1 - k)):
                     n = find_segments(places, g, k + member, room.segments[0], room.segments[1])
                     share = 0.5 if member == halved else 1.0
                     mean += _add_profile_terms(x, y, member, n, share, own_shifts, room, out)
+            for a in range(len(room.counters)):
+                for b in range(len(room.counters)):
+                    weight, counter = (
+                        of_x.weights[g, rate, a] * of_y.weights[g, rate, b],
+                        room.counters[a, b],
+                    )
+                    empty_counter(counter, room.n_added[a, b], length, weight, room.terms[_BITS])
+                    room.n_added[a, b] = 0
             _add_terms(room.terms, length, mean, own_shifts, out)

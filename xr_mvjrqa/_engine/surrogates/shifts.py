@@ -1,6 +1,6 @@
 """Sums of one matrix times another's rotated excess, at each shift around the ring.
 
-Each recording takes the cheaper of two ways. One counts bits, shift by shift. The other gets every
+Each recording takes the cheaper of two ways. One counts bits. The other gets every
 shift at once, by an FFT along each circular diagonal: its cost does not grow with the shifts or the
 gaps, and hardly with the links. Directed links always take the second.
 """
@@ -26,8 +26,10 @@ from xr_mvjrqa._kernels.lanes import LANES
 from xr_mvjrqa._kernels.profiles import rotated_products
 from xr_mvjrqa._kernels.ring import Places, add_cross_spectrum, add_weighted_bits, fill_profile
 from xr_mvjrqa._kernels.rotation import (
+    COPY_COST,
     POINT_COST,
     PREFIX_COST,
+    SLICE_COST,
     SPREAD_COST,
     WORD_COST,
     Excess,
@@ -126,7 +128,9 @@ def _cost_of_bits(rings: Rings, rates: np.ndarray) -> np.ndarray:
     lengths, ends = rings.places.lengths[:, None], rings.places.run_ends
     n_jumps = 2 * (ends == np.arange(1, ends.shape[1] + 1)).sum(axis=1, keepdims=True)
     n_shifts, n_points = (rings.shifts >= 0).sum(axis=1, keepdims=True), rates * lengths
-    of_bits = np.minimum(POINT_COST * n_points**2, WORD_COST * n_shifts * lengths / LANES)
+    by_slices = COPY_COST + SLICE_COST * np.minimum(n_points, lengths - n_points)
+    per_word = np.minimum(by_slices, WORD_COST * n_shifts)
+    of_bits = np.minimum(POINT_COST * n_points**2, per_word * lengths / LANES)
     per_jump = np.minimum(POINT_COST * n_points, SPREAD_COST * lengths / LANES)
     by_changes = n_jumps * (2 * per_jump + POINT_COST * n_jumps)
     per_shift = POINT_COST * np.where(n_shifts < lengths, 1.5, 0.3)
