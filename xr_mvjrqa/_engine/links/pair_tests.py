@@ -24,6 +24,9 @@ from xr_mvjrqa._engine.surrogates.profiles import Profiles
 from xr_mvjrqa._engine.surrogates.shifts import Shifted, Shifting
 from xr_mvjrqa._engine.surrogates.statistics import ONE_LINK, Correlation
 
+# Residuals are narrow, so larger batches fit, and the threads wait less for each other in Python.
+_BATCHES_AT_ONCE = 4
+
 
 @dataclass(frozen=True)
 class _BeyondLags(Correlation):
@@ -52,14 +55,11 @@ class LinkTest(NamedTuple):
     """One test of one link."""
 
     draws: np.ndarray  # standardised scores
+    p_value: float
     by_lag: np.ndarray  # the observed score at each lag
     correlation: np.ndarray  # (lag, rate)
     drift: float  # of whichever system's residuals drift less
     fit: tuple[float, bool]  # its terms over its samples, and whether they had to be reduced
-
-    @property
-    def p_value(self) -> float:
-        return float(scores.p_value(self.draws))
 
     @property
     def weakness(self) -> tuple[float, float]:
@@ -68,7 +68,7 @@ class LinkTest(NamedTuple):
 
 def _in_batches(job: Analysis, inputs: Inputs) -> Arrays:
     n = len(next(iter(inputs.values())))
-    size = math.ceil(n / math.ceil(n / job.batch_size))
+    size = math.ceil(n / math.ceil(n / (_BATCHES_AT_ONCE * job.batch_size)))
     parts = [
         job.run(Serial(), {name: array[at : at + size] for name, array in inputs.items()})
         for at in range(0, n, size)
@@ -143,9 +143,14 @@ class PairTests(NamedTuple):
             own = each[start : start + len(lags)]
             by_lag = np.array([arrays["scores"][0, 0] for arrays in own])
             draws = scores.standardised(np.fmax.reduce(by_lag), flat=0)
+            if np.isnan(draws[0]):
+                # Where the fit leaves nothing of a system, nothing is left to explain.
+                draws = np.zeros(draws.size)
             correlation = np.array([arrays["observed"][0, 0] for arrays in own])
             drift = np.fmax.reduce([np.min(arrays.get("drift", np.nan)) for arrays in own])
-            tests.append(LinkTest(draws, by_lag[:, 0], correlation, drift, fit))
+            tests.append(
+                LinkTest(draws, float(scores.p_value(draws)), by_lag[:, 0], correlation, drift, fit)
+            )
         return tests
 
     def reversal(

@@ -236,7 +236,6 @@ class DirectLinks:
             tests[-1, a, b] = tests[-1, b, a] = [link, *again]
 
         for index, own in tests.items():
-            own = [test._replace(draws=_or_no_evidence(test.draws)) for test in own]
             # A link is as weak as its weakest test. The last has the clearest view of the lag.
             weakest, lag = (
                 max(own, key=lambda t: t.weakness),
@@ -251,12 +250,7 @@ class DirectLinks:
             arrays["share_of_terms"][...], arrays["is_reduced"][...] = np.max(
                 [t.fit for t in every], axis=0
             )
-            tested = [scores.count_surrogates(t.draws) for t in every if not np.isnan(t.draws[0])]
-            arrays["n_surrogates"][...] = min(tested, default=self.shifting.n_surrogates)
+            tested = [scores.count_surrogates(t.draws) for t in every]
+            arrays["n_surrogates"][...] = min(tested)
         arrays["p_value"] = scores.p_value(arrays["scores"])
         return {name: array[None] for name, array in arrays.items()}
-
-
-def _or_no_evidence(draws: np.ndarray) -> np.ndarray:
-    """Where the fit leaves nothing of a system, nothing is left to explain: p is 1."""
-    return np.zeros_like(draws) if np.isnan(draws[0]) else draws
