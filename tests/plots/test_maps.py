@@ -49,7 +49,7 @@ def test_cells_and_dots_lie_at_their_coordinates(cells, tmp_path):
         np.testing.assert_allclose(mesh.get_coordinates()[0, :, 0], [140, 160, 180, 200, 220])
         np.testing.assert_allclose(mesh.get_coordinates()[:, 0, 1], [-15, -5, 5, 15])
         assert dots(ax) == COUPLED
-        assert mesh.norm(0) == 0.5 and mesh.norm.vmax == -mesh.norm.vmin == expected.max()
+        assert mesh.norm.vmin == 0 and mesh.norm.vmax == expected.max()
         assert caption(ax) == (
             "correlation, mean over rates\n"
             "dots: coupled, family-wise p ≤ 0.05\n(all rates together)"
@@ -76,7 +76,7 @@ def test_the_caption_names_the_test_that_is_marked(cells):
     assert "within each lat" in caption(cells.mvjrqa.correct("lon").mvjrqa.plot.map())
     assert "within" not in caption(cells.stack(cell=["lat", "lon"]).mvjrqa.plot.map())
     assert "all rates together" in caption(cells.sel(rr=0.5).mvjrqa.plot.map())
-    assert "nowhere coupled" in caption(cells.mvjrqa.plot.map(alpha=0.001))
+    assert "coupling not detected" in caption(cells.mvjrqa.plot.map(alpha=0.001))
     plain = cells.drop_vars("p_corrected").mvjrqa.plot.map()
     assert not dots(plain) and caption(plain).endswith("not marked: uncorrected")
     bare = cells.mvjrqa.plot.map("score", alpha=None)
@@ -117,7 +117,7 @@ def test_a_fine_grid_is_hatched_in_the_significant_cells_only():
     ax = xr.Dataset({"jrci_adjusted": 4 * p, "p_corrected": p}).mvjrqa.plot.map()
     centres = [path.get_extents().get_points().mean(0) for path in ax.collections[-1].get_paths()]
     np.testing.assert_allclose(centres, [[5, 1], [6, 1], [7, 1]])
-    np.testing.assert_allclose(ax.collections[0].norm([0, 1, 4]), [0, 0.5, 1])
+    np.testing.assert_allclose(ax.collections[0].norm([1, 2.5, 4]), [0, 0.5, 1])
 
 
 def test_a_cartopy_axes_projects_cells_and_dots(cells):

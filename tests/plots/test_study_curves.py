@@ -82,7 +82,7 @@ def test_contrasts_and_pools_are_drawn(lags):
     np.testing.assert_allclose(ax.lines[0].get_ydata(), contrast.difference)
     ends = np.array(ax.collections[0].get_segments())[..., 1].T
     np.testing.assert_allclose(ends, [contrast.low, contrast.high])
-    assert "b less a" in ax.get_ylabel() and legend_of(ax)[-1].startswith("nowhere different")
+    assert "b less a" in ax.get_ylabel() and legend_of(ax)[-1].startswith("difference not detected")
     for test, label in [(contrast.sel(lag=1), "|t|"), (lags.mvjrqa.pool("lag"), "score")]:
         ax = test.mvjrqa.plot.null()
         assert (ax.get_xlabel(), ax.lines[0].get_xdata()[0]) == (label, test.score)

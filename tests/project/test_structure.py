@@ -102,6 +102,7 @@ def test_the_public_names_are_frozen():
     methods = {"residuals", "pool", "correct", "contrast", "summary", "save", "plot"}
     assert visible(ACCESSOR) == visible(xr.Dataset().mvjrqa) == ANALYSES | methods
     assert visible(ACCESSOR.plot) == {
+        "contribution",
         "jrci",
         "correlation",
         "sync",

@@ -28,6 +28,7 @@ NO_DATA = "#BBBBBB"
 # One Axes, or several in a sequence or array.
 AnyAxes: TypeAlias = "Axes | Sequence[Axes] | np.ndarray"
 MAX_PANELS = 12
+MAX_IN_GRID = 72
 BY_PLACE = ". For cells or electrodes, there are plot.map() and plot.topomap(info)"
 
 MAX_IN_LEGEND = 7
@@ -76,6 +77,13 @@ def ordered_colours() -> Any:
     return colors.ListedColormap(colormaps["viridis"](np.linspace(0, 0.8, 256)))
 
 
+def sequential_colours() -> Any:
+    """Pale to dark, in hues that cannot be taken for either end of the diverging scale."""
+    from matplotlib import colormaps, colors
+
+    return colors.ListedColormap(colormaps["YlGn"](np.linspace(0, 0.9, 256)))
+
+
 def diverging_colours() -> Any:
     """Blue to red through white, without the ends that would swallow a black mark."""
     from matplotlib import colormaps, colors
@@ -111,14 +119,17 @@ def require_coordinate(option: str, name: Hashable, choices: Sequence[Hashable])
 
 
 def split(
-    data: xr.Dataset | xr.DataArray, dims: Sequence[Hashable], way_out: str = ""
+    data: xr.Dataset | xr.DataArray,
+    dims: Sequence[Hashable],
+    way_out: str = "",
+    limit: int = MAX_PANELS,
 ) -> list[tuple[str, dict[Hashable, int]]]:
     """A title and an indexer for each panel that the dimensions call for."""
     shape = [data.sizes[dim] for dim in dims]
-    if math.prod(shape) > MAX_PANELS:
+    if math.prod(shape) > limit:
         raise ValueError(
             f"{sizes_of(data, dims)} would need {math.prod(shape)} panels, and the limit is "
-            f"{MAX_PANELS}. Select some first with .sel() or .isel(){way_out}."
+            f"{limit}. Select some first with .sel() or .isel(){way_out}."
         )
     labels = [named_values(data[dim]) for dim in dims]
     return [
@@ -164,6 +175,24 @@ def panels(
     for one, title in zip(axes, titles, strict=True):
         if title:
             set_title(one, title)
+    return axes
+
+
+def grid(
+    ax: AnyAxes | None, rows: Sequence[str], columns: Sequence[str], aspect: float, width: float
+) -> list[Axes]:
+    """Panels by row and column under their headings, each ``aspect`` times as high as wide."""
+    if ax is None:
+        width = min(width, 14 / len(columns), 12 / len(rows) / aspect)
+        # The margins hold the headings, the ticks and a colour bar.
+        size = (max(width * len(columns) + 0.9, 4), width * aspect * len(rows) + 1.8)
+        figure = require_matplotlib().figure(figsize=size, layout="compressed")
+        ax = figure.subplots(len(rows), len(columns), sharex=True, sharey=True, squeeze=False)
+    axes = panels(ax, [*columns, *[""] * (len(columns) * (len(rows) - 1))])
+    for last, heading in zip(axes[len(columns) - 1 :: len(columns)], rows, strict=True):
+        if heading:
+            beside: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+            last.annotate(heading, (1, 0.5), (5, 0), rotation=270, va="center", **beside, **PLAIN)
     return axes
 
 

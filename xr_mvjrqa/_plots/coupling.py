@@ -136,7 +136,9 @@ def correlation(
 
     A line marks 0, the level of independent systems. With ``method="trials"``, each curve has
     its ``correlation_pseudo``, the level of mismatched trials or pseudo-pairs, as a dotted line.
-    After ``correct``, a bar marks where the test is significant.
+    After ``correct``, a bar marks where the test is significant. A result made with
+    ``interval=True`` is drawn with its own intervals, also for the mean with ``over="rr"``, unless
+    trials are averaged. One made with ``linear=True`` shows ``pearson`` too, for the sign.
 
     Parameters
     ----------
@@ -248,12 +250,14 @@ def _linear(
 ) -> Axes | np.ndarray:
     """Any measure on a linear axis, with its level of chance if it has one."""
     result = computed_if_tested(result)
+    if "block_effect" in result:
+        result = result.drop_dims("surrogate", errors="ignore").compute()
     windows = window_dims(result)
     chance = chance_of_correlation(result) if measure == "correlation" else None
     own = [dim for dim in OWN_AXES if dim in result[measure].dims]
     curves = Curves.of(result, measure, [*own, "lag", *windows, "rr"], chance=chance, **options)
     axes, handles = curves.draw(ax, name_of(result, measure))
-    references = curves.chance_key()
+    references = curves.chance_key() + curves.pearson_key()
     if measure in CHANCE:
         meaning = "no difference" if measure == "difference" else "independent"
         for panel in axes:

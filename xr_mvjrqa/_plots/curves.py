@@ -11,8 +11,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import special
 
+from xr_mvjrqa._base.checks import real_number
 from xr_mvjrqa._base.warn import warn
+from xr_mvjrqa._engine.surrogates.contributions import standard_error
 from xr_mvjrqa._plots import canvas
 from xr_mvjrqa._plots.canvas import (
     DISTINCT,
@@ -40,6 +43,7 @@ from xr_mvjrqa._plots.measure import (
     averaged_names,
     by_level,
     observations,
+    pearson_like,
     trial_dimension,
     window_dims,
 )
@@ -60,6 +64,9 @@ _MAX_MARKED = 15
 _MAX_LABEL = 32  # characters in a line
 # The mark shows a level that has no neighbour to be joined to.
 _CHANCE_STYLE: dict[str, Any] = {"linestyle": ":", "linewidth": 1.2, "marker": "_", "markersize": 7}
+_PEARSON: dict[str, Any] = {"linestyle": "--", "linewidth": 0.8, "marker": "x", "markersize": 5}
+_PEARSON["label"] = "Pearson's r"
+_GREY: dict[str, Any] = {"color": REFERENCE}
 
 
 class _Means(NamedTuple):
@@ -69,6 +76,30 @@ class _Means(NamedTuple):
     chance: xr.DataArray | None
     note: str
     averaged: list[Hashable]
+    own_interval: bool
+    pearson: xr.DataArray | None
+
+
+def _own_interval(
+    result: xr.Dataset, measure: str, names: list[Hashable], confidence: float
+) -> tuple[list[xr.DataArray], float] | None:
+    """The ends of the interval that the result holds or implies, and its level."""
+    if measure != ("difference" if "difference" in result else "correlation"):
+        return None
+    from_blocks = measure == "correlation" and {"block_effect", "n_pairs"} <= set(result)
+    if from_blocks and (names == ["rr"] or (not names and confidence != 0.95)):
+        if real_number("confidence", confidence) >= 1:
+            raise ValueError(f"confidence is a fraction, such as 0.95, not {confidence:g}.")
+        # The rates' errors go together, so the error of their mean comes from the blocks' means.
+        sums, mean = result["block_effect"].mean(names), result[measure].mean(names)
+        error = xr.apply_ufunc(
+            standard_error, sums, result["n_pairs"], input_core_dims=[["block"], []]
+        )
+        margin = error * special.stdtrit(sums.count("block") - 1, (1 + confidence) / 2)
+        return [(mean + side * margin).clip(-1, 1) for side in (-1, 1)], confidence
+    if {"low", "high"} <= set(result) and not names:
+        return [result["low"], result["high"]], 0.95
+    return None
 
 
 def _means(
@@ -108,19 +139,28 @@ def _means(
 
     values = table[measure]
     notes = [f"mean over {plural('rr')}"] if "rr" in names else []
+    own = None
     if "statistic" in values.dims:
         level = table.attrs.get("summary_confidence")
         notes = [*(notes or ["mean"]), f"{100 * level:g}% CI" if level else "CI"]
     else:
         values = values.drop_vars("statistic", errors="ignore").expand_dims(statistic=["mean"])
-        if measure == "difference" and {"low", "high"} <= set(result) and not names:
-            ends = [result[end].expand_dims(statistic=[end]) for end in ("low", "high")]
-            values, notes = xr.concat([values, *ends], "statistic"), ["95% CI"]
+        if own := _own_interval(result, measure, names, confidence):
+            named = zip(own[0], ("low", "high"), strict=True)
+            ends = [end.expand_dims(statistic=[name]) for end, name in named]
+            values = xr.concat([values, *ends], "statistic")
+            notes.append(f"{100 * own[1]:g}% CI")
     level = table.get("_chance")
     if level is not None and "statistic" in level.dims:
         level = level.reindex(statistic=["mean"]).squeeze("statistic")
     note = f"({', '.join(notes)})" if notes else ""
-    return _Means(values.reindex(statistic=list(STATISTICS)), level, note, averaged)
+    pearson = None
+    if measure == "correlation" and "pearson" in result:
+        pearson = pearson_like(result, names)
+        pearson = pearson if set(pearson.dims) <= set(values.dims) and not dims else None
+    values = values.reindex(statistic=list(STATISTICS))
+    banded = bool(own) and measure == "correlation"
+    return _Means(values, level, note, averaged, banded, pearson)
 
 
 def _names_each_trial(result: xr.Dataset, name: Hashable) -> bool:
@@ -218,6 +258,8 @@ class Curves:
     chance: ChanceLevel | None
     marks: Marks | None
     labelled: bool
+    banded: bool
+    pearson: xr.DataArray | None
 
     @classmethod
     def of(
@@ -236,7 +278,7 @@ class Curves:
     ) -> Self:
         """Average over trials, and put the first ``preferred`` coordinate on the x axis."""
         shown = [name for name in dict.fromkeys([x, hue]) if name is not None]
-        values, level, note, averaged = _means(
+        values, level, note, averaged, banded, pearson = _means(
             result, measure, chance, over, shown, confidence, exclude_beyond
         )
         x = _horizontal_coordinate(values, x, hue, preferred, averaged)
@@ -251,7 +293,7 @@ class Curves:
             chance = ChanceLevel(level, chance.label)
         marks = significant(result, measure, alpha, values[x].dims, averaged)
         labelled = _is_label(values[x], result, trial_dimension(result))
-        return cls(values, note, x, hue, chance, marks, labelled)
+        return cls(values, note, x, hue, chance, marks, labelled, banded, pearson)
 
     def draw(self, ax: canvas.AnyAxes | None, label: str) -> tuple[list[Axes], list[Any]]:
         """The panels, and the curves that belong in a legend."""
@@ -262,6 +304,7 @@ class Curves:
         styles, shading = self._styles()
         drawn = {"_values": self.values} | ({"_chance": self.chance.values} if self.chance else {})
         drawn |= {"_passed": self.marks.passed} if self.marks else {}
+        drawn |= {} if self.pearson is None else {"_pearson": self.pearson}
         # Together, or a lazy analysis would run once for each.
         table = xr.Dataset(drawn).compute()
         values = table["_values"]
@@ -272,10 +315,25 @@ class Curves:
         axes = canvas.panels(ax, titles, (max(4.6, scale.width()), 3.6), share=True)
         for panel, (_, index) in zip(axes, parts, strict=True):
             rows = values.isel(index).transpose(*across, "statistic", along).values
+            joined, at = scale.names is None, scale.positions[order]
+            # Side by side, or the intervals of one label would hide each other.
+            apart = min(0.1, 0.6 / len(styles)) * (self.banded and not joined)
+            shifts = apart * (np.arange(len(styles)) - (len(styles) - 1) / 2)
+            each = zip(rows.reshape(-1, 3, order.size), styles, shifts, strict=True)
             handles = [
-                _curve(panel, scale.positions[order], row[:, order], style, scale.names is None)
-                for row, style in zip(rows.reshape(-1, 3, order.size), styles, strict=True)
+                _curve(panel, at + shift, row[:, order], style, joined, self.banded)
+                for row, style, shift in each
             ]
+            if self.pearson is not None:
+                r = table["_pearson"].isel(index, missing_dims="ignore")
+                if along in r.dims:
+                    rows = r.transpose(..., along).values.reshape(-1, order.size)[:, order]
+                    own = zip(styles, shifts, strict=True) if r.ndim > 1 else [(_GREY, 0.0)]
+                    for row, (style, shift) in zip(rows, own, strict=True):
+                        look: dict[str, Any] = _PEARSON | ({} if joined else {"linestyle": ""})
+                        panel.plot(at + shift, row, color=style["color"], **look)
+                else:
+                    _write_pearson(panel, r, self.hue)
             if self.chance is not None:
                 levels = table["_chance"].isel(index).transpose(*across, along).values
                 for row, style in zip(levels.reshape(-1, order.size), styles, strict=True):
@@ -315,6 +373,14 @@ class Curves:
         colour = DISTINCT[0] if self.hue is None else REFERENCE
         return [Line2D([], [], color=colour, label=self.chance.label, **_CHANCE_STYLE)]
 
+    def pearson_key(self) -> list[Any]:
+        """The legend's entry for Pearson's r, if it is drawn along the axis."""
+        from matplotlib.lines import Line2D
+
+        if self.pearson is None or self.values[self.x].dims[0] not in self.pearson.dims:
+            return []
+        return [Line2D([], [], color=REFERENCE, **_PEARSON)]
+
     def marks_key(self, axes: list[Axes]) -> list[Any]:
         """The legend's entry for the bars, for which the finished panels now make room."""
         if self.marks is None:
@@ -352,13 +418,24 @@ class Curves:
         ], None
 
 
+def _write_pearson(ax: Axes, r: xr.DataArray, hue: Hashable | None) -> None:
+    """Pearson's r has no rate, so against the rate it is given in words, under the title."""
+    if r.size > MAX_IN_LEGEND:
+        return
+    labels = [f" ({name})" for name in canvas.value_labels(r[hue])] if r.ndim else [""]
+    each = [f"{value:+.2f}{name}" for value, name in zip(r.values.flat, labels, strict=True)]
+    canvas.set_title(ax, f"{ax.get_title()}\nPearson's r = {', '.join(each)}".strip())
+
+
 def _vertical_label(label: str, note: str) -> str:
     whole = f"{label} {note}".strip()
     lines = [*textwrap.wrap(label, _MAX_LABEL), note]
     return whole if len(whole) <= _MAX_LABEL else "\n".join(lines).strip()
 
 
-def _curve(ax: Axes, x: np.ndarray, row: np.ndarray, style: dict[str, Any], joined: bool) -> Any:
+def _curve(
+    ax: Axes, x: np.ndarray, row: np.ndarray, style: dict[str, Any], joined: bool, banded: bool
+) -> Any:
     mean, low, high = row
     # Names have no order, so nothing lies between them.
     (line,) = ax.plot(
@@ -368,7 +445,11 @@ def _curve(ax: Axes, x: np.ndarray, row: np.ndarray, style: dict[str, Any], join
         line.set_markevery(_isolated(mean).tolist())
         ax.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=0)
     else:
-        ax.vlines(x, low, high, color=style["color"], linewidth=1)
+        bars = np.ones(x.size, bool)
+        if banded and joined:
+            ax.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=0)
+            bars = _isolated(low)
+        ax.vlines(x[bars], low[bars], high[bars], color=style["color"], linewidth=1)
     return line
 
 

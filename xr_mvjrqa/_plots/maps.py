@@ -51,6 +51,9 @@ def map(
     result: xr.Dataset | xr.DataArray,
     measure: str | None = None,
     *,
+    signed: bool = False,
+    row: Hashable | None = None,
+    col: Hashable | None = None,
     x: Hashable | None = None,
     y: Hashable | None = None,
     over: Hashable | Iterable[Hashable] | None = "auto",
@@ -70,7 +73,15 @@ def map(
     ----------
     measure : str, optional
         The variable to draw. By default ``correlation``, the ``difference`` of a contrast,
-        ``jrci_adjusted`` or ``jrci``. The first three get colours that diverge from chance.
+        ``jrci_adjusted`` or ``jrci``. Only a measure with a sign, such as a difference or
+        ``pearson``, gets colours that diverge from 0.
+    signed : bool
+        Give the measure the sign of ``pearson``, from ``dependence(..., linear=True)``. Values
+        below 0 are drawn as 0. The sign says little of a link that is not monotonic.
+    row : str, optional
+        The dimension that gets a row of panels for each value, such as ``season``.
+    col : str, optional
+        The dimension that gets a column of panels for each value, such as ``lag``.
     x : str, optional
         The eastward coordinate, of one or two dimensions. By default it is found by its name
         or its CF attributes.
@@ -112,16 +123,18 @@ def map(
     measure = choose(result, measure, "map")
     east, north = _map_coordinates(result[measure], x, y)
     places = list(dict.fromkeys([*north.dims, *east.dims]))
-    field = Field.of(result, measure, places, over, alpha, mark="dots")
+    field = Field.of(result, measure, places, over, alpha, "dots", signed, row, col)
     shading = field.shading(cmap, vmin, vmax)
     degrees = _is_named(east, _EAST) and _is_named(north, _NORTH)
     xs, ys, order = _layout(east, north, places, degrees)
 
     shape = (_extent(ys) / _extent(xs)) if degrees else 0.7
     size = (_WIDTH, 1.5 + 0.85 * _WIDTH * float(np.clip(shape, 0.2, 1)))
-    axes = canvas.panels(
-        ax, [title for title, _ in field.parts], size, share=True, fixed_shape=degrees
-    )
+    if field.headings:
+        axes = canvas.grid(ax, *field.headings, float(np.clip(shape, 0.2, 2)), width=3.6)
+    else:
+        titles = [title for title, _ in field.parts]
+        axes = canvas.panels(ax, titles, size, share=True, fixed_shape=degrees)
     for panel, (values, passed) in zip(axes, field.panels(), strict=True):
         if _is_cartopy(panel):
             where = {"transform": _crs(transform, degrees)}
@@ -131,6 +144,8 @@ def map(
             panel.set_ylabel(_label(north), **PLAIN)
             if degrees:
                 panel.set_aspect("equal")
+            if field.headings and ax is None:
+                panel.label_outer()
         _draw(panel, xs, ys, values[order], passed[order], shading, where)
     field.add_colour_bar(axes, shading)
     return canvas.drawn_on(axes)
@@ -165,7 +180,9 @@ def _draw(
     placed = np.isfinite(xs) & np.isfinite(ys)
     side = max(xs.shape) if xs.ndim == 2 else 2 * np.sqrt(xs.size)
     # In points, for a map that fills its axes.
-    cell = min(72 * ax.bbox.width / ax.figure.dpi / side, 12)
+    # The room is that before the axes take the map's shape, which panels do at different times.
+    room = ax.get_position(original=True).width * ax.figure.bbox.width
+    cell = min(72 * room / ax.figure.dpi / side, 12)
     colours = {"cmap": shading.cmap, "norm": shading.norm, **where}
     look: dict[str, Any]
     if xs.ndim == 2 and min(xs.shape) > 1 and placed.all():

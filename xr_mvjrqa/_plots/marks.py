@@ -128,8 +128,10 @@ def significant(
     warn_of_old_shift_test(result)
     kind = CORRECTIONS.get(str(result.attrs.get("correct_method")), "corrected")
     passed = p <= alpha
-    finding = "different" if "difference" in result else "coupled"
-    finding = finding if passed.any() else f"nowhere {finding}"
+    found, sought = (
+        ("different", "difference") if "difference" in result else ("coupled", "coupling")
+    )
+    finding = found if passed.any() else f"{sought} not detected"
     rule = f"{kind} p ≤ {alpha:g}{_family(result)}"
     return Marks(passed, f"{finding},\n{rule}{_scope(result, measure)}")
 

@@ -14,9 +14,13 @@ from xr_mvjrqa._results.summary import dimension_names, is_test_or_count
 _DEFAULT_MEASURES = ("difference", "correlation", "jrci_adjusted", "jrci")
 # Values without coupling, or without a difference. Plain JRCI and scores have no fixed one.
 CHANCE = {"correlation": 0.0, "difference": 0.0, "z_score": 0.0, "jrci_adjusted": 1.0}
+# Only in these does a value below 0 mean the opposite of one above it.
+SIGNED = ("difference", "pearson", "pattern", "contribution", "t", "effect_size", "slope")
+CHANCE |= {"correlation_linear": 0.0, "pearson": 0.0}
 _NAMES = {"jrci": "JRCI", "jrci_adjusted": "adjusted JRCI", "sync": "JRR / RR"}
 _NAMES |= {"rate_by_lag": "recurrence rate", "diag_histogram": "diagonal lines"}
 _NAMES |= {"vert_histogram": "vertical lines", "white_histogram": "white lines"}
+_NAMES |= {"pearson": "Pearson's r"}
 
 _MISMATCHED, _PSEUDO = "mismatched trials", "pseudo-pairs"
 # What a lone curve is called beside each.
@@ -108,6 +112,15 @@ def observations(table: xr.Dataset, names: list[Hashable]) -> tuple[xr.Dataset, 
     if within:
         table = table.mean(within, keep_attrs=True)
     return table, [name for name in names if name not in within]
+
+
+def pearson_like(result: xr.Dataset, names: list[Hashable]) -> xr.DataArray:
+    """Pearson's r, averaged over whichever of ``names`` it has."""
+    table = result[["pearson"]]
+    if "statistic" in table.dims:
+        table = table.sel(statistic="mean", drop=True)
+    table, dims = observations(table, [n for n in names if n in table.dims or n in table.coords])
+    return table["pearson"].mean(dims)
 
 
 class ChanceLevel(NamedTuple):

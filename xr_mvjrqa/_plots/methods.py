@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from xr_mvjrqa._base.public import as_method
+from xr_mvjrqa._plots.contribution import contribution
 from xr_mvjrqa._plots.coupling import correlation, jrci, sync
 from xr_mvjrqa._plots.maps import map
 from xr_mvjrqa._plots.network import network
@@ -20,7 +21,7 @@ class PlotMethods:
     """Figures of a result, or of a time series' recurrences. They need the extra ``plot``.
 
     Each method takes ``ax=`` and returns what it drew on: one matplotlib Axes, or an array of
-    them when it needs several panels (12 at most).
+    them when it needs several panels (12 at most, or 72 in a grid of maps).
 
     Examples
     --------
@@ -36,18 +37,19 @@ class PlotMethods:
     def __repr__(self) -> str:
         return (
             "<mvjrqa plots: jrci(), correlation(), sync(), rates(), null(), network(), "
-            "map(), topomap(), recurrence()>"
+            "contribution(), map(), topomap(), recurrence()>"
         )
 
     def __call__(self, *args: Any, **kwargs: Any) -> None:
         """Say which plots there are, since xarray's own ``plot`` can be called directly."""
         raise TypeError(
             "Choose a plot: .mvjrqa.plot.jrci(), .correlation(), .sync(), .rates(), .null(), "
-            ".network(), .map(), .topomap() or .recurrence()."
+            ".network(), .contribution(), .map(), .topomap() or .recurrence()."
         )
 
     jrci = as_method(jrci)
     correlation = as_method(correlation)
+    contribution = as_method(contribution)
     sync = as_method(sync)
     rates = as_method(rates)
     null = as_method(null)

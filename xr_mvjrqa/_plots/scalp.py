@@ -37,6 +37,9 @@ def topomap(
     info: Any,
     measure: str | None = None,
     *,
+    signed: bool = False,
+    row: Hashable | None = None,
+    col: Hashable | None = None,
     channel: Hashable = "channel",
     over: Hashable | Iterable[Hashable] | None = "auto",
     alpha: float | None = 0.05,
@@ -58,7 +61,15 @@ def topomap(
         The positions of the electrodes, which are matched by name. It may hold more of them.
     measure : str, optional
         The variable to draw. By default ``correlation``, the ``difference`` of a contrast,
-        ``jrci_adjusted`` or ``jrci``. The first three get colours that diverge from chance.
+        ``jrci_adjusted`` or ``jrci``. Only a measure with a sign, such as a difference or
+        ``pearson``, gets colours that diverge from 0.
+    signed : bool
+        Give the measure the sign of ``pearson``, from ``dependence(..., linear=True)``. Values
+        below 0 are drawn as 0. The sign says little of a link that is not monotonic.
+    row : str, optional
+        The dimension that gets a row of panels for each value, such as ``season``.
+    col : str, optional
+        The dimension that gets a column of panels for each value, such as ``lag``.
     channel : str
         The result's dimension of electrodes.
     over : str, sequence of str or None
@@ -101,10 +112,13 @@ def topomap(
         raise TypeError(f"info must be an mne.Info, such as raw.info, not {type(info).__name__}.")
     labels = _electrodes(result[measure], channel)
     picks = _picks(info, labels)
-    field = Field.of(result, measure, [channel], over, alpha, mark="circles")
+    field = Field.of(result, measure, [channel], over, alpha, "circles", signed, row, col)
     shading = field.shading(cmap, vmin, vmax)
 
-    axes = canvas.panels(ax, [title for title, _ in field.parts], (3.8, 4.0), fixed_shape=True)
+    if field.headings:
+        axes = canvas.grid(ax, *field.headings, aspect=1, width=2.2)
+    else:
+        axes = canvas.panels(ax, [title for title, _ in field.parts], (3.8, 4.0), fixed_shape=True)
     for panel, (values, passed) in zip(axes, field.panels(), strict=True):
         known = np.isfinite(values)
         if known.sum() < _MIN_ELECTRODES:
