@@ -52,6 +52,7 @@ def dependence(
     lags: Iterable[int] | None = None,
     window: int | None = None,
     step: int | None = None,
+    by: xr.DataArray | str | None = None,
     interval: bool = False,
     by_time: bool = False,
     rng: Seed = None,
@@ -91,6 +92,12 @@ def dependence(
     n_surrogates : int, default 999
         How many distinct shifts or permutations to draw; all of them if there are fewer. 0 gives
         ``correlation`` without a test.
+    by : DataArray or str, optional
+        Labels along time, such as ``x.time.dt.season`` or an era, or the name of a coordinate that
+        holds them. The result gains a dimension of their name, with an analysis for each label,
+        normalised on its own. Times without a label are left out. The labels choose the times of
+        y; with ``lags`` or ``embed``, the other samples may come from any time. Numbers are sorted,
+        seasons go by the calendar, and other text by its first time. It cannot go with ``window``.
     interval : bool, default False
         Add each recording's ``standard_error``, its 95% interval from ``low`` to ``high``, and the
         ``block_effect`` along ``block`` from which they come. It needs 20 valid times.
@@ -124,7 +131,7 @@ def dependence(
     names = _NAMES + interval_names(interval, by_time)
     across = trial if surrogates.by_trials else None
     left = conditioned({"x": x, "y": y}, options, given, given_lags, across)
-    problem = Problem(left.inputs, left.options, names, SweepArgs(lags, window, step))
+    problem = Problem(left.inputs, left.options, names, SweepArgs(lags, window, step, by))
     job = Analysis(problem.plan(), paired=False)
     measure, checks = plan_interval(problem, surrogates.period, interval, by_time)
     checks = [*data_checks(problem), *checks]

@@ -50,10 +50,12 @@ def plan_interval(
         return LagMatched(by_time=True) if by_time else None, []
     lags = problem.sweep.lags
     n_times = problem.plan().n_states - (0 if lags is None else abs(lags).max())
+    n_times = min(n_times, by.most_times) if (by := problem.sweep.by) else n_times
     if n_times < FEWEST_TIMES:
         raise ValueError(
             f"interval=True needs at least {FEWEST_TIMES} valid times, but there are only "
-            f"{n_times} after any window, lag and embedding. Use more samples, or leave it out."
+            f"{n_times} after any window, label, lag and embedding. Use more samples, or leave "
+            "it out."
         )
     cycles = _cycles(problem, period)
     measure = LagMatched(by_time=by_time, interval=True, cycles=tuple(cycles.values()))
@@ -69,8 +71,9 @@ def _short_record(found: Findings) -> Iterator[Notice]:
     if (few := (n_states < FEWEST_TIMES) & (found["n_pairs"].values > 0)).any():
         yield Notice(
             "too few for an interval",
-            f"The interval is NaN{_among(few)}, because gaps leave fewer than {FEWEST_TIMES} valid "
-            "times. Use a longer record, or drop the channels with the most gaps.",
+            f"The interval is NaN{_among(few)}, because gaps or labels leave fewer than "
+            f"{FEWEST_TIMES} valid times. Use a longer record, or drop the channels with the "
+            "most gaps.",
         )
     n_blocks = found["block_effect"].count([Axis.BLOCK]).max([Axis.LINK, Axis.RATE]).values
     if (rough := n_blocks == FEWEST_BLOCKS).any():

@@ -84,7 +84,11 @@ def parse_surrogates(
 
 
 def _choose_period(period: int | None, problem: Problem) -> int:
-    """The period in samples, for the whole record or for its windows."""
+    """The period in samples, for the whole record or for its windows or labels.
+
+    Labels share one period, so that ``correct`` can follow. The longest decides: a short one then
+    has few shifts and a warning, which is safer than shifts that break the cycle in all of them.
+    """
     if period == 1:
         return 1
     time, n_steps = problem.time, problem.n_analysed
@@ -94,9 +98,14 @@ def _choose_period(period: int | None, problem: Problem) -> int:
         if not any(cycle and cycle > 1 and period % cycle == 0 for cycle in (year, day)):
             warn_of_irregular_steps(time, problem.options.dim, "a period")
         return period
+    by = problem.sweep.by
+    if by and year and by.fix_phase(year):
+        return year
     year, day = (c if c and n_steps >= _FEWEST_CYCLES * c else None for c in (year, day))
+    if by:
+        year, day = (c if c and by.most_cycles(c) >= _FEWEST_CYCLES else None for c in (year, day))
     if not year and cycles and 1.5 < cycles.stamps_a_year <= n_steps / 1.99:
-        whole = "window" if n_steps < problem.n_steps else "record"
+        whole = "window" if n_steps < problem.n_steps else "label" if by else "record"
         warn(
             f'period="auto" cannot shift by whole years, which takes {_FEWEST_CYCLES} of them with '
             f"the same number of stamps in each {whole}. Seasons that two systems share, even only "

@@ -16,6 +16,7 @@ from xr_mvjrqa._engine.states.channels import checked_radius
 from xr_mvjrqa._engine.states.states import StateSpec
 from xr_mvjrqa._engine.thresholds.rule import Target
 from xr_mvjrqa._labels.broadcast import broadcast_coords, broadcast_sizes, check_other_labels
+from xr_mvjrqa._labels.by import read_labels
 from xr_mvjrqa._labels.events import warn_of_unlike_events
 from xr_mvjrqa._labels.options import Data, Options
 from xr_mvjrqa._labels.sweep import NO_SWEEP, SweepArgs
@@ -60,7 +61,16 @@ class Problem:
             system.name: _without_labels(system.data, set(own.channel), options)
             for system, own in zip(self.systems, options.systems, strict=True)
         }
-        self._read_broadcast_dims(labelled, {*needed, *COMMON, *sweep.names(dim)})
+        taken, by = {*needed, *COMMON, *sweep.names(dim)}, None
+        if sweep.by is not None:
+            if sweep.window is not None:
+                raise ValueError(
+                    "by= cannot go with window=, since both choose the times of each analysis. "
+                    "Use one of them; labels can name both a season and an era."
+                )
+            by = read_labels(sweep.by, inputs, dim, {*taken, "rr"})
+            taken.add(by.name)
+        self._read_broadcast_dims(labelled, taken)
         check_other_labels(labelled, (*self.sizes, *unstamped))
         warn_of_unlike_events(inputs)
         self._weights = read_weights(self.systems, options)
@@ -69,7 +79,7 @@ class Problem:
             self.warn_of_steps(steps_matter_for or ("line measures" if options.lines else "lags"))
         elif options.theiler > 1 or any(system.embed > 1 for system in options.systems):
             self.warn_of_steps("embedding and the Theiler window")
-        self.sweep = sweep.parse(dim, self.n_steps, self.check_length)
+        self.sweep = sweep.parse(dim, self.n_steps, self.check_length)._replace(by=by)
         self.lagged = range(1, len(self.systems))
 
     @property

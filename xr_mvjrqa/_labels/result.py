@@ -54,6 +54,9 @@ class Result:
             self.add_coord("rr", labels if options.sweeps_rates else labels[0])
         if sweep.lags is not None:
             self.add_coord("lag", sweep.lags)
+        if by := sweep.by:
+            described = {"long_name": by.name}
+            self.coords |= safe_coords({by.name: xr.Variable(by.name, by.levels, described)})
         if sweep.windows and sweep.starts is not None:
             size, names = sweep.windows.size, window_names(options.dim)
             for name, offset in zip(names, (size // 2, 0, size - 1), strict=True):

@@ -1,6 +1,7 @@
-"""Lags and windows: more broadcast dimensions, along which each task cuts its own samples.
+"""Lags, windows and labels: more broadcast dimensions, along which each task cuts its own samples.
 
-With both, each window is taken as a record of its own, and the lags are taken within it.
+Each window is taken as a record of its own, and any lags are taken within it. A label only chooses
+among the times of the last system, so lags and embedding reach beyond it.
 """
 
 from collections.abc import Callable, Hashable, Iterable
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xr_mvjrqa._base.checks import whole_number
+from xr_mvjrqa._labels.by import TimeLabels
 from xr_mvjrqa._netcdf.conversion import safe_name
 from xr_mvjrqa._schedule.blocks import Windows
 
@@ -25,26 +27,34 @@ class Sweep(NamedTuple):
     lags: np.ndarray | None
     windows: Windows | None
     starts: np.ndarray | None  # the first sample of each window
+    by: TimeLabels | None = None
 
     def sizes(self, dim: Hashable) -> dict[str, int]:
         """Its dimensions, which come after those of the input."""
-        labels = {"lag": self.lags, safe_name(dim): self.starts}
+        labels: dict[str, np.ndarray | None] = {"lag": self.lags, safe_name(dim): self.starts}
+        if self.by:
+            labels[self.by.name] = self.by.levels
         return {name: values.size for name, values in labels.items() if values is not None}
 
     def operands(self, lagged: Iterable[int]) -> dict[Hashable, np.ndarray]:
         """On its dimensions: the lag of each ``lagged`` system, and where the others begin."""
+        found: dict[Hashable, np.ndarray] = {} if self.starts is None else {"origin": self.starts}
+        if self.by:
+            numbers = np.arange(self.by.levels.size)
+            found = {"origin": 0 * numbers, "label": numbers, "labels": self.by.codes[None]}
         if self.lags is None:
-            return {} if self.starts is None else {"origin": self.starts}
-        lags = self.lags if self.starts is None else self.lags[:, None]
-        origin = (-lags).clip(0) + (0 if self.starts is None else self.starts)
-        return {"origin": origin, **{("lag", system): lags for system in lagged}}
+            return found
+        lags = self.lags[:, None] if found else self.lags
+        found = {name: array[None] for name, array in found.items()}
+        origin = (-lags).clip(0) + found.get("origin", 0)
+        return {**found, "origin": origin, **{("lag", system): lags for system in lagged}}
 
     @property
     def attrs(self) -> dict[str, Any]:
         attrs: dict[str, Any] = {} if self.lags is None else {"lags": self.lags}
         if self.windows:
             attrs |= {"window": self.windows.size, "step": self.windows.step}
-        return attrs
+        return attrs | ({"by": self.by.name} if self.by else {})
 
 
 class SweepArgs(NamedTuple):
@@ -53,6 +63,7 @@ class SweepArgs(NamedTuple):
     lags: Iterable[int] | None = None
     window: int | None = None
     step: int | None = None
+    by: Any = None
 
     def names(self, dim: Hashable) -> tuple[str, ...]:
         """Those that the result will use."""

@@ -18,7 +18,7 @@ from xr_mvjrqa._engine.thresholds.rule import Target
 # Arrays with one row for each recording. The names are ("samples", system, part), and optionally
 # ("seams", system), ("radius", system), ("weights", system), ("lag", system), "origin" (the step at
 # which a window or an overlap begins), and ("thresholds", system) with the ("n_usable", system)
-# steps and states behind them.
+# steps and states behind them. "labels" runs along time, and only those equal to "label" count.
 Inputs = Mapping[Hashable, np.ndarray]
 
 
@@ -90,6 +90,13 @@ def _seams(plan: Plan, inputs: Inputs) -> np.ndarray | None:
     return np.logical_or.reduce(seams) if seams else None
 
 
+def _chosen(plan: Plan, inputs: Inputs) -> np.ndarray | None:
+    """The (recording, time) steps at which the last system has the recording's label."""
+    if "label" not in inputs:
+        return None
+    return at_lag(inputs["labels"], len(plan.specs) - 1, inputs) == inputs["label"][:, None]
+
+
 def spec_of(plan: Plan, inputs: Inputs, system: int) -> StateSpec:
     """The plan's, with the weights among the inputs."""
     spec, weights = plan.specs[system], inputs.get(("weights", system))
@@ -107,6 +114,8 @@ def prepare(plan: Plan, inputs: Inputs, threads: int = 1) -> Recordings:
     coverage = find_coverage(
         samples, [spec.name for spec in plan.specs], set(plan.lags), seams, threads
     )
+    if (chosen := _chosen(plan, inputs)) is not None:
+        coverage = coverage.within(chosen, plan.lags)
     valid_times = make_valid_times(coverage.valid, plan.theiler, seams)
     # A partner can only take steps and states away, so an equal count means the very same ones.
     n_usable = coverage.complete.sum(axis=1) + valid_times.n_states

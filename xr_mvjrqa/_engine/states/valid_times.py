@@ -1,6 +1,6 @@
 """Which channels and times of a recording can be used, and the pairs of times that count."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,15 @@ class Coverage(NamedTuple):
     valid: np.ndarray  # (time,) every step that a state needs is complete
     lost: np.ndarray  # the share of the steps, padding aside, that gaps made invalid
     worst_channel: np.ndarray  # the channel most to blame, counting through all systems
+    recorded: np.ndarray  # (time,) a state would be valid but for gaps
+
+    def within(self, chosen: np.ndarray, lags: Collection[int]) -> "Coverage":
+        """For the states at chosen (recording, time) steps, and the samples that they hold."""
+        valid, held = self.valid & chosen, chosen.copy()
+        for lag in filter(None, lags):
+            held[:, :-lag] |= chosen[:, lag:]
+        lost = 1 - valid.sum(axis=1) / np.maximum((self.recorded & chosen).sum(axis=1), 1)
+        return self._replace(complete=self.complete & held, valid=valid, lost=lost)
 
 
 def _delayed(complete: np.ndarray, lags: set[int]) -> np.ndarray:
@@ -69,9 +78,10 @@ def find_coverage(
     if seams is not None and reach:
         segment = seams.cumsum(axis=1)
         valid[:, reach:] &= segment[:, reach:] == segment[:, :-reach]
-    recorded = n_steps - padding.argmin(axis=1) - padding[:, ::-1].argmin(axis=1)
-    lost = 1 - valid.sum(axis=1) / np.maximum(recorded - reach, 1)
-    return Coverage(complete, valid, lost, np.hstack(blame).argmax(axis=1))
+    first, stop = padding.argmin(axis=1) + reach, n_steps - padding[:, ::-1].argmin(axis=1)
+    lost, steps = 1 - valid.sum(axis=1) / np.maximum(stop - first, 1), np.arange(n_steps)
+    recorded = (steps >= first[:, None]) & (steps < stop[:, None])
+    return Coverage(complete, valid, lost, np.hstack(blame).argmax(axis=1), recorded)
 
 
 class ValidTimes(NamedTuple):
