@@ -53,3 +53,12 @@ def test_smoothing_one_system_is_no_difference_in_coupling(real_data):
     assert sum(result.p_value <= 0.05 for result in jrci) >= 3
     assert sum((result.p_value <= 0.05).sum() for result in correlation) <= 7
     assert sum((result.p_corrected <= 0.05).any() for result in correlation) <= 2
+
+
+@pytest.mark.filterwarnings("ignore:A few times carry most of correlation_linear")
+@pytest.mark.parametrize("normalize", ["zscore", "rank"])
+def test_the_linear_entry_finds_more_winter_rain(winter_rain_and_pressure, normalize):  # noqa: F811
+    rain, darwin = winter_rain_and_pressure
+    result = rain.mvjrqa.dependence(darwin, linear=True, normalize=normalize)
+    assert findings(result)[2] >= 165
+    assert result.pearson.min() < -0.6 < 0.4 < result.pearson.max()

@@ -10,8 +10,8 @@ from xr_mvjrqa._base.checks import Seed, flag
 from xr_mvjrqa._base.public import PAIR, public
 from xr_mvjrqa._engine.jobs.analysis import Analysis
 from xr_mvjrqa._engine.outputs import Axis
-from xr_mvjrqa._engine.surrogates.statistics import Correlation
 from xr_mvjrqa._inference.intervals import add_interval, interval_names, plan_interval
+from xr_mvjrqa._inference.linear import add_correlations, linear_names, plan_linear
 from xr_mvjrqa._inference.surrogates import Method, Period, parse_surrogates
 from xr_mvjrqa._inference.testing import add_test, run_test
 from xr_mvjrqa._labels.diagnosis import data_checks
@@ -53,6 +53,7 @@ def dependence(
     window: int | None = None,
     step: int | None = None,
     by: xr.DataArray | str | None = None,
+    linear: bool = False,
     interval: bool = False,
     by_time: bool = False,
     rng: Seed = None,
@@ -98,6 +99,12 @@ def dependence(
         normalised on its own. Times without a label are left out. The labels choose the times of
         y; with ``lags`` or ``embed``, the other samples may come from any time. Numbers are sorted,
         seasons go by the calendar, and other text by its first time. It cannot go with ``window``.
+    linear : bool, default False
+        Let the score also weigh ``correlation_linear``, which is about r² and finds weak straight
+        links more often, but is more open to shared spikes and trends. It takes no categories.
+        If both systems have one channel and no embedding, also add ``pearson``, the signed r of
+        each recording over its valid times. With ``normalize="rank"`` that is the r of the normal
+        scores, which is near to Spearman's; with ``given``, that of the residuals.
     interval : bool, default False
         Add each recording's ``standard_error``, its 95% interval from ``low`` to ``high``, and the
         ``block_effect`` along ``block`` from which they come. It needs 20 valid times.
@@ -128,19 +135,18 @@ def dependence(
     )
     surrogates = parse_surrogates(method, n_surrogates, period, trial, rng, fewest=0)
     interval, by_time = flag("interval", interval), flag("by_time", by_time)
-    names = _NAMES + interval_names(interval, by_time)
+    names = _NAMES + interval_names(interval, by_time) + linear_names(linear)
     across = trial if surrogates.by_trials else None
     left = conditioned({"x": x, "y": y}, options, given, given_lags, across)
     problem = Problem(left.inputs, left.options, names, SweepArgs(lags, window, step, by))
     job = Analysis(problem.plan(), paired=False)
     measure, checks = plan_interval(problem, surrogates.period, interval, by_time)
     checks = [*data_checks(problem), *checks]
-    test = run_test(problem, Correlation(), surrogates, job, checks, measure=measure)
+    statistic, job, of_linear = plan_linear(problem, job, surrogates, linear)
+    test = run_test(problem, statistic, surrogates, job, checks + of_linear, measure=measure)
 
     result, trials = Result(problem), {safe_name(trial): Axis.TRIAL}
-    for name, output in {"correlation": "observed", "correlation_pseudo": "pseudo"}.items():
-        if output in test.tested:
-            result.add(name, test.tested[output].isel({Axis.LINK: 0}), **trials)
+    add_correlations(result, test, job.plan, trials)
     add_interval(result, test.found)
     add_test(result, test)
     result.add_counts(test.found)

@@ -49,8 +49,9 @@ _PARAMETERS = {
         The number of delayed copies of each channel in a state.{each}""",
     "delay": """int, default 1
         The samples between those copies.{each}""",
-    "normalize": """{{"zscore", "minmax", None}}, default "zscore"
-        How each numeric channel is scaled, over the complete time steps.{each}""",
+    "normalize": """{{"zscore", "minmax", "rank", None}}, default "zscore"
+        How each numeric channel is scaled, over the complete time steps. "rank" takes its normal
+        scores, which tames skew and spikes; equal values share their mean rank.{each}""",
     "metric": """{{"euclidean", "manhattan", "chebyshev", "hamming"}}, default "euclidean"
         The distance. Hamming counts the coordinates that differ, and never normalises.{each}""",
     "weights": """DataArray, optional

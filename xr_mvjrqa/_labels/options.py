@@ -20,7 +20,7 @@ Data: TypeAlias = xr.DataArray | xr.Dataset
 Rates: TypeAlias = float | Sequence[float] | np.ndarray | None
 Radius: TypeAlias = float | xr.DataArray
 Channels: TypeAlias = Hashable | Sequence[Hashable] | None
-Normalize: TypeAlias = Literal["zscore", "minmax"] | None
+Normalize: TypeAlias = Literal["zscore", "minmax", "rank"] | None
 Metric: TypeAlias = Literal["euclidean", "manhattan", "chebyshev", "hamming"]
 Weights: TypeAlias = xr.DataArray | None
 Ties: TypeAlias = Literal["nearest", "split"]
@@ -28,7 +28,7 @@ WhichLines: TypeAlias = bool | Literal["all"]
 MinLine: TypeAlias = int | Mapping[str, int]
 
 _MIN_LINE = 2
-_NORMALIZE = ("zscore", "minmax", None)
+_NORMALIZE = ("zscore", "minmax", "rank", None)
 
 
 # The options that may differ between systems, and what one gets that a dict does not name.

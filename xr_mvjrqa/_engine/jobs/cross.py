@@ -19,7 +19,7 @@ from xr_mvjrqa._engine.jobs.recordings import (
     target_of,
 )
 from xr_mvjrqa._engine.states.channels import as_channels, read_only
-from xr_mvjrqa._engine.states.states import StateSpec, make_states, screen_channels
+from xr_mvjrqa._engine.states.states import StateSpec, make_states, normal_scores, screen_channels
 from xr_mvjrqa._engine.states.valid_times import Coverage, find_coverage, make_valid_times
 
 _MOST_CODES = 50
@@ -116,7 +116,11 @@ def _normalised(
     mean, extent, deviation, low = described.transpose(1, 0, 2)[:4, :, None]
     origin, unit = (mean, deviation) if spec.normalize == "zscore" else (low, extent)
     with np.errstate(all="ignore"):
-        scaled = np.where(live[:, None], (samples - origin) / unit, 0 * samples)
+        if spec.normalize == "rank":
+            scaled = normal_scores(samples, complete, live)
+        else:
+            scaled = (samples - origin) / unit
+        scaled = np.where(live[:, None], scaled, 0 * samples)
     return np.where(spec.categorical, samples, scaled), channel_flags
 
 

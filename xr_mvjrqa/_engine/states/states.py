@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_mvjrqa._engine.runner import add_up
+from xr_mvjrqa._engine.states.channels import read_only
 from xr_mvjrqa._engine.states.screening import Channels, UnitGroup, flag_channels, only_rounding
 from xr_mvjrqa._engine.states.valid_times import ValidTimes
 from xr_mvjrqa._engine.threads import in_pieces
@@ -17,6 +18,7 @@ NORMS = {"euclidean": SQUARES, "manhattan": SUM, "chebyshev": LARGEST, "hamming"
 _TIE_WIDTH = 1e-10
 # Beyond these, squared distances leave the range of float64.
 _SMALLEST_SPREAD, _LARGEST_SPREAD = 1e-130, 1e130
+_RANKED_AT_ONCE = 2**20
 
 
 class StateSpec(NamedTuple):
@@ -91,7 +93,7 @@ def _scaling(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each channel's centre and factor; the factor is 0 unless it is ``live``."""
     mean, extent, deviation = described.transpose(1, 0, 2)[:3]
-    unit = {"zscore": deviation, "minmax": extent, None: 1.0}[spec.normalize]
+    unit = {"zscore": deviation, "minmax": extent, "rank": 1.0, None: 1.0}[spec.normalize]
     with np.errstate(all="ignore"):
         factor = np.where(live, np.where(spec.categorical, 1.0, gain / unit), 0.0)
         spread = np.where(live, extent * factor + 0 * mean, 0.0).max(axis=1)
@@ -160,6 +162,21 @@ def screen_channels(
     return described, live, channel_flags
 
 
+def normal_scores(samples: np.ndarray, complete: np.ndarray, ranked: np.ndarray) -> np.ndarray:
+    """The samples, with each ``ranked`` (recording, channel) scored among its complete steps."""
+    from scipy.special import ndtri
+    from scipy.stats import rankdata
+
+    scores, which = samples.copy(), np.argwhere(ranked)
+    at_once = max(_RANKED_AT_ONCE // samples.shape[1], 1)
+    for start in range(0, len(which), at_once):
+        g, c = which[start : start + at_once].T
+        ranks = rankdata(np.where(complete[g], samples[g, :, c], np.inf), axis=1)
+        shares = ranks / (complete[g].sum(axis=1, keepdims=True) + 1)
+        scores[g, :, c] = ndtri(np.where(complete[g], shares, np.nan))
+    return read_only(scores)
+
+
 def make_states(
     samples: np.ndarray,
     complete: np.ndarray,
@@ -170,6 +187,9 @@ def make_states(
     norm = NORMS[spec.metric]
     gain = np.sqrt(spec.weights) if norm == SQUARES else spec.weights
     described, live, channel_flags = screen_channels(samples, complete, spec, threads)
+    if spec.normalize == "rank":
+        samples = normal_scores(samples, complete, live & ~spec.categorical)
+        described = _described(samples, complete, threads)
     centre, factor = _scaling(described, live, spec, gain)
 
     live = factor != 0

@@ -59,19 +59,20 @@ def _transform_length(length: int) -> int:
     return length if rest == 1 else next_fast_len(2 * length, real=True)
 
 
-def _rotated_sums(
+def rotated_sums(
     matrices: Mapping[Hashable, _Filler],
     products: Sequence[tuple[Hashable, Hashable]],
     length: int,
     diagonals: range,
     shifts: np.ndarray,
+    values_at_once: int = _VALUES_AT_ONCE,
 ) -> np.ndarray:
     """Σ fixed · rotated moving over the diagonals' unordered pairs, on (product, shift)."""
     from scipy.fft import irfft, rfft
 
     size, stop = _transform_length(length), min(diagonals.stop, length // 2 + 1)
     cross = np.zeros((len(products), size // 2 + 1), complex)
-    at_once = max(_VALUES_AT_ONCE // size, 4)
+    at_once = max(values_at_once // size, 4)
     for first in range(diagonals.start, stop, at_once):
         spectra, count = {}, min(at_once, stop - first)
         for name in dict.fromkeys(name for product in products for name in product):
@@ -235,7 +236,7 @@ def _sum_diagonals(on: _OnRings, diagonals: range) -> tuple[np.ndarray, np.ndarr
         pairs = same.spread(pairs[same.distinct])
     for g in np.flatnonzero(on.by_spectra).tolist():
         fillers = _fillers(on, now, later, g, diagonals.start)
-        found = _rotated_sums(
+        found = rotated_sums(
             fillers, products, int(places.lengths[g]), diagonals, shifts[g].clip(0)
         )
         sums[:, g] = found[: len(links) * n_rates].reshape(len(links), n_rates, -1)

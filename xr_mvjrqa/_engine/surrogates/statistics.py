@@ -11,7 +11,7 @@ from xr_mvjrqa._engine.matrices import Matrices
 from xr_mvjrqa._engine.outputs import Arrays, Axis, Output, Outputs
 from xr_mvjrqa._engine.ratios import ratio
 from xr_mvjrqa._engine.runner import Runner
-from xr_mvjrqa._engine.surrogates import scores
+from xr_mvjrqa._engine.surrogates import linear, scores
 from xr_mvjrqa._engine.surrogates.chance import joint_sums, norms, row_factor
 from xr_mvjrqa._engine.surrogates.pairings import paired_correlations, paired_gain_sums, paired_jrr
 from xr_mvjrqa._engine.surrogates.profiles import Links, Profiles
@@ -100,6 +100,26 @@ class Correlation(Statistic):
 
     def by_trials(self, runner: Runner, matrices: Any) -> Any:
         return runner.call(_as_one_link, paired_correlations(runner, matrices))
+
+
+class CorrelationAndLinear(Correlation):
+    """With the linear entry after the last rate."""
+
+    def outputs(self, n_rates: int, n_surrogates: int) -> Outputs:
+        return super().outputs(n_rates + 1, n_surrogates)
+
+    def by_shifts(self, profiles: Profiles, shifted: Shifted | None) -> np.ndarray:
+        entry = linear.by_shifts(profiles.matrices, shifted)[:, None, None]
+        return np.concatenate([super().by_shifts(profiles, shifted), entry], axis=2)
+
+    def by_trials(self, runner: Runner, matrices: Any) -> Any:
+        return runner.call(_with_linear, matrices, super().by_trials(runner, matrices))
+
+
+def _with_linear(matrices: Matrices | None, by_rate: np.ndarray) -> np.ndarray | None:
+    if matrices is None:
+        return None
+    return np.concatenate([by_rate, linear.by_trials(matrices)[None, None]], axis=1)
 
 
 def _as_one_link(values: np.ndarray | None) -> np.ndarray | None:
