@@ -174,5 +174,5 @@ def estimate_embedding(
     }
     recorded = {"delay": delay, "max_delay": job.max_delay, "max_embed": job.max_embed}
     recorded_dims = {"dim": dim, "channel": list(options.channel)}
-    attrs = global_attrs("estimate_embedding", recorded | recorded_dims)
+    attrs = global_attrs("estimate_embedding", problem, recorded | recorded_dims)
     return xr.Dataset(variables, coords, attrs)

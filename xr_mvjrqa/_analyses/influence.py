@@ -147,7 +147,10 @@ def _links(
     links = result.dataset(name, **recorded, **surrogates.attrs(problem, shifting.period))
     # A test of all the trials has nothing along them.
     unused = [dim for dim in links.dims if not any(dim in v.dims for v in links.values())]
-    return correct(links.drop_dims(unused), ENDS, method="fdr")
+    links = correct(links.drop_dims(unused), ENDS, method="fdr")
+    # Lazy input has no count of its tests, and must give the same result as any other.
+    links.attrs = {k: v for k, v in links.attrs.items() if not k.startswith("correct_size")}
+    return links
 
 
 @public(PAIR)

@@ -23,6 +23,7 @@ from xr_mvjrqa._labels.sweep import NO_SWEEP, SweepArgs
 from xr_mvjrqa._labels.systems import System, check_inputs, check_text, read_system
 from xr_mvjrqa._labels.variables import COMMON
 from xr_mvjrqa._labels.weights import read_weights
+from xr_mvjrqa._netcdf.cf import with_cf_names
 from xr_mvjrqa._netcdf.conversion import safe_name
 from xr_mvjrqa._stamps.comparing import shared_time, warn_of_irregular_steps
 
@@ -149,7 +150,7 @@ class Problem:
                     f"The input has a dimension {dim!r}, and the result needs that name. Rename "
                     f"it, as in .rename({{{dim!r}: '{dim}_in'}})."
                 )
-        self.coords = broadcast_coords({**inputs, **radii}, self.sizes, needed)
+        self.coords = with_cf_names(broadcast_coords({**inputs, **radii}, self.sizes, needed))
 
     def check_length(self, n_steps: int, what: str) -> None:
         options = self.options

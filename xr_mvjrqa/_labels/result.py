@@ -12,6 +12,7 @@ from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._labels.links import ENDS, end_labels
 from xr_mvjrqa._labels.options import SYSTEM_OPTIONS
 from xr_mvjrqa._labels.problem import Problem
+from xr_mvjrqa._labels.provenance import provenance
 from xr_mvjrqa._labels.sweep import window_names
 from xr_mvjrqa._labels.variables import attributes
 from xr_mvjrqa._netcdf.conversion import safe_attrs, safe_coords, safe_name, time_attributes
@@ -35,9 +36,9 @@ def _recorded(value: Any) -> Any:
     return record
 
 
-def global_attrs(analysis: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def global_attrs(analysis: str, problem: Problem, options: Mapping[str, Any]) -> dict[str, Any]:
     header = {"mvjrqa_format": FORMAT, "mvjrqa_version": __version__, "analysis": analysis}
-    return safe_attrs(header | dict(options))
+    return safe_attrs(header | provenance(analysis, problem) | dict(options))
 
 
 class Result:
@@ -142,7 +143,7 @@ class Result:
         }
         if variables:
             recorded["input_variables"] = variables
-        return global_attrs(analysis, recorded | more | self.problem.sweep.attrs)
+        return global_attrs(analysis, self.problem, recorded | more | self.problem.sweep.attrs)
 
     def dataset(self, analysis: str, **more: Any) -> xr.Dataset:
         return xr.Dataset(self.variables, self.coords, self.attrs(analysis, **more))

@@ -14,6 +14,7 @@ from xr_mvjrqa._engine.blas import one_blas_thread
 from xr_mvjrqa._engine.reduction import leading_components
 from xr_mvjrqa._engine.states.channels import checked_weights
 from xr_mvjrqa._labels.options import Data, Options
+from xr_mvjrqa._labels.provenance import described_inputs
 from xr_mvjrqa._labels.systems import Field, System, check_inputs, read_system
 from xr_mvjrqa._labels.watching import watched, whole
 from xr_mvjrqa._labels.weights import read_weights
@@ -294,6 +295,7 @@ def conditioned(
         variables = {fit.name: fit.variable for fit in fits}
         tested[system.name] = labelled(system.data, variables, givens, scale)
     attrs: dict[str, Any] = {"given": described, "given_lags": sorted(delays)}
+    attrs["inputs"] = described_inputs([*systems, *givens])
     attrs |= {"fitted_across_trials": pooled} if pooled else {}
     options = _without_givens_options(options, systems, givens)
     return Conditioned(tested, options, attrs, delays, longest)

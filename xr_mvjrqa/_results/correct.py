@@ -1,6 +1,5 @@
 """Corrected p-values for a family of tests."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Hashable, Iterable
 from typing import Literal
@@ -12,14 +11,10 @@ from xr_mvjrqa._base.checks import one_of
 from xr_mvjrqa._base.version import __version__
 from xr_mvjrqa._engine.outputs import Arrays, Output, Outputs
 from xr_mvjrqa._engine.surrogates.scores import benjamini_hochberg, less_rounding
-from xr_mvjrqa._labels.diagnosis import Findings
-from xr_mvjrqa._labels.links import ENDS
-from xr_mvjrqa._netcdf.conversion import safe_attrs
-from xr_mvjrqa._results.deriving import described, recorded, run_over
+from xr_mvjrqa._results.deriving import continued, described, recorded, run_over
 from xr_mvjrqa._results.family import (
     Families,
     FamilyJob,
-    Tests,
     check_families,
     check_reach,
     find_tests,
@@ -64,7 +59,8 @@ def correct(
     xarray.Dataset
         ``result`` with ``p_corrected``; lazy if ``result`` is. It is NaN for tests that are NaN,
         or that have under 19 surrogates when others have more. The attributes ``correct_method``,
-        ``correct_over`` and ``correct_size`` record the family.
+        ``correct_over`` and ``correct_size`` record the family. The last counts the tests that
+        were made, which a lazy result cannot know: to have it, compute before you correct.
 
     Examples
     --------
@@ -88,25 +84,20 @@ def correct(
         "correct_version": __version__,
         "correct_method": method,
         "correct_over": recorded(list(tests.family)),
-        "correct_size": _count_tests(result, tests, found),
     }
     variable = described("p_corrected", p_corrected, long_name=_LONG_NAMES[method])
-    return result.assign(p_corrected=variable).assign_attrs(safe_attrs(record))
+    corrected = result.assign(p_corrected=variable)
+    corrected.attrs = continued(result, record) | _family_size(found["n_tests"])
+    return corrected
 
 
-def _count_tests(result: xr.Dataset, tests: Tests, found: Findings) -> int:
-    """The size of a family, in which a symmetric link counts once."""
-    size = math.prod(tests.family.values())
-    if tests.mirrors is None:
-        return size
-    if found["n_tests"].chunks is None:
-        return int(found["n_tests"].max())
-    # A lazy result has only its labels to go by.
-    sources, targets = (result[end].variable.to_base_variable() for end in ENDS)
-    counted = (sources != targets).set_dims(tests.family).values.ravel()
-    if result.attrs.get("analysis") == "network" and not result.attrs.get("directed"):
-        counted = counted & (tests.mirrors >= np.arange(size))
-    return int(counted.sum())
+def _family_size(n_tests: xr.Variable) -> dict[Hashable, int]:
+    """The tests made in the largest family, and in the smallest if that has fewer."""
+    if n_tests.chunks is not None:  # Which tests can be made is not known yet.
+        return {}
+    most = int(n_tests.values.max())
+    fewest = int(n_tests.values.min(where=n_tests.values > 0, initial=most))
+    return {"correct_size": most, **({"correct_size_min": fewest} if fewest < most else {})}
 
 
 def _reaching(values: np.ndarray, levels: np.ndarray) -> np.ndarray:

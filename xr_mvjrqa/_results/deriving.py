@@ -9,6 +9,7 @@ from xr_mvjrqa._base.version import FORMAT, __version__
 from xr_mvjrqa._engine.jobs.analysis import Job
 from xr_mvjrqa._inference.solve import run_job
 from xr_mvjrqa._labels.diagnosis import Check, Findings
+from xr_mvjrqa._labels.provenance import with_step
 from xr_mvjrqa._labels.variables import attributes
 from xr_mvjrqa._netcdf.conversion import safe_attrs, safe_coords, safe_name
 
@@ -46,18 +47,27 @@ def recorded(dims: Sequence[Hashable]) -> Any:
     return dims[0] if len(dims) == 1 else list(dims)
 
 
+def continued(result: xr.Dataset, record: Mapping[str, Any]) -> dict[Hashable, Any]:
+    """The attributes less an earlier correction's, with a call's record and its line of history."""
+    earlier = {k: v for k, v in result.attrs.items() if not str(k).startswith("correct_")}
+    call = next(iter(record)).partition("_")[0]
+    options = {k.removeprefix(f"{call}_"): v for k, v in record.items() if k != f"{call}_version"}
+    history = with_step(result.attrs.get("history"), call, options)
+    return {**earlier, **safe_attrs({**record, "history": history})}
+
+
 def derived(
     result: xr.Dataset, variables: Mapping[Hashable, xr.Variable], attrs: Mapping[str, Any]
 ) -> xr.Dataset:
     """New variables with the labels and the record of ``result``, less that of ``p_corrected``."""
     kept = {dim for variable in variables.values() for dim in variable.dims}
     coords = {k: v for k, v in result.coords.variables.items() if kept.issuperset(v.dims)}
-    earlier = {k: v for k, v in result.attrs.items() if not str(k).startswith("correct_")}
+    header = {"mvjrqa_format": FORMAT, "mvjrqa_version": __version__}
     return xr.Dataset(
         {
             safe_name(name): ([safe_name(dim) for dim in v.dims], v.data, safe_attrs(v.attrs))
             for name, v in variables.items()
         },
         safe_coords(coords),
-        safe_attrs({"mvjrqa_format": FORMAT, "mvjrqa_version": __version__, **earlier, **attrs}),
+        safe_attrs(header | continued(result, attrs)),
     )
