@@ -177,7 +177,7 @@ def test_a_lazy_result_can_replace_its_own_source(tmp_path):
         lazy.mvjrqa.save(path)
     assert lazy.jrci.chunks
     on_disk = xr.load_dataset(shutil.copy(path, tmp_path / "copy.nc"))
-    xr.testing.assert_identical(on_disk, x.mvjrqa.joint(y, 0.1))
+    xr.testing.assert_identical(on_disk, x.rename("x").mvjrqa.joint(y.rename("y"), 0.1))
     # Some versions of xarray keep reading the former file while it is open, and then save warns.
     stale = "jrci" not in xr.load_dataset(path)
     assert any("still open" in str(warning.message) for warning in caught) == stale
