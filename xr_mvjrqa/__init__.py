@@ -12,6 +12,7 @@ from xr_mvjrqa._analyses.estimate_embedding import estimate_embedding
 from xr_mvjrqa._analyses.influence import direct_links, influence
 from xr_mvjrqa._analyses.joint import joint, lagged, windowed
 from xr_mvjrqa._analyses.network import network
+from xr_mvjrqa._analyses.pattern import pattern
 from xr_mvjrqa._analyses.recurrence_plot import recurrence_plot
 from xr_mvjrqa._analyses.rqa import cross, rqa
 from xr_mvjrqa._analyses.significance import significance
@@ -38,6 +39,7 @@ __all__ = [
     "match_trials",
     "models",
     "network",
+    "pattern",
     "recurrence_plot",
     "rqa",
     "set_options",

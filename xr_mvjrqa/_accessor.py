@@ -10,6 +10,7 @@ from xr_mvjrqa._analyses.estimate_embedding import estimate_embedding
 from xr_mvjrqa._analyses.influence import influence
 from xr_mvjrqa._analyses.joint import joint, lagged, windowed
 from xr_mvjrqa._analyses.network import network_by
+from xr_mvjrqa._analyses.pattern import pattern
 from xr_mvjrqa._analyses.recurrence_plot import recurrence_plot
 from xr_mvjrqa._analyses.rqa import cross, rqa
 from xr_mvjrqa._analyses.significance import significance
@@ -39,6 +40,7 @@ class Accessor:
     rqa = as_method(rqa)
     recurrence_plot = as_method(recurrence_plot)
     dependence = as_method(dependence)
+    pattern = as_method(pattern)
     significance = as_method(significance)
     lagged = as_method(lagged)
     windowed = as_method(windowed)

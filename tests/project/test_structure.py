@@ -80,7 +80,7 @@ def visible(thing):
 
 ANALYSES = {
     "joint", "rqa", "recurrence_plot", "significance", "lagged", "windowed", "direction",
-    "network", "estimate_embedding", "dependence", "cross", "influence",
+    "network", "estimate_embedding", "dependence", "cross", "influence", "pattern",
 }  # fmt: skip
 ACCESSOR = xr.DataArray([0]).mvjrqa
 
@@ -110,6 +110,7 @@ def test_the_public_names_are_frozen():
         "null",
         "network",
         "map",
+        "pattern",
         "topomap",
         "recurrence",
     }
@@ -138,7 +139,7 @@ def test_help_shows_every_option(name):
 def test_shared_options_have_the_defaults_of_joint(name):
     shared = inspect.signature(xr_mvjrqa.joint).parameters
     own = inspect.signature(getattr(xr_mvjrqa, name)).parameters
-    absent = {"rr", "radius", "ties", "tolerance"} if name == "dependence" else set()
+    absent = {"rr", "radius", "ties", "tolerance"} if name in ("dependence", "pattern") else set()
     absent |= {"lines", "min_line", "histograms", "diag_theiler", "profile", "adjusted"}
     absent |= {"lags", "window", "step"}
     absent |= {"theiler"} if name in ("cross", "recurrence_plot") else set()

@@ -22,6 +22,8 @@ class Axis(Enum):
     DRAW = auto()  # the observed value, then the surrogates'
     TIME = auto()  # the steps of a recording
     BLOCK = auto()  # of consecutive valid times
+    MODE = auto()  # of a pattern
+    CHANNEL = auto()
     LENGTH = auto()  # of a line
     SEPARATION = auto()  # a diagonal of a recurrence plot
     ROW = auto()  # of a recurrence plot

@@ -12,6 +12,7 @@ from xr_mvjrqa._plots.coupling import correlation, jrci, sync
 from xr_mvjrqa._plots.maps import map
 from xr_mvjrqa._plots.network import network
 from xr_mvjrqa._plots.null import null
+from xr_mvjrqa._plots.pattern import pattern
 from xr_mvjrqa._plots.rates import rates
 from xr_mvjrqa._plots.recurrence import recurrence
 from xr_mvjrqa._plots.scalp import topomap
@@ -37,14 +38,14 @@ class PlotMethods:
     def __repr__(self) -> str:
         return (
             "<mvjrqa plots: jrci(), correlation(), sync(), rates(), null(), network(), "
-            "contribution(), map(), topomap(), recurrence()>"
+            "contribution(), map(), pattern(), topomap(), recurrence()>"
         )
 
     def __call__(self, *args: Any, **kwargs: Any) -> None:
         """Say which plots there are, since xarray's own ``plot`` can be called directly."""
         raise TypeError(
             "Choose a plot: .mvjrqa.plot.jrci(), .correlation(), .sync(), .rates(), .null(), "
-            ".network(), .contribution(), .map(), .topomap() or .recurrence()."
+            ".network(), .contribution(), .map(), .pattern(), .topomap() or .recurrence()."
         )
 
     jrci = as_method(jrci)
@@ -55,5 +56,6 @@ class PlotMethods:
     null = as_method(null)
     network = as_method(network)
     map = as_method(map)
+    pattern = as_method(pattern)
     topomap = as_method(topomap)
     recurrence = as_method(recurrence)
