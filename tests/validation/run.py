@@ -14,6 +14,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from validation import findings, links, residuals_table, systems
 from validation.groups import GROUPS
+from validation.linear import LINEAR
 from validation.studies import STUDIES
 
 TABLES = {"False positives": systems.STATIONARY + systems.OTHERS, "Power": systems.COUPLED}
@@ -54,7 +55,7 @@ def main():
             rows = (findings.row(case, generator(case.name), title != "Power") for case in chosen)
             first = next(rows)
             show(title, list(first), (row.values() for row in chain([first], rows)))
-    for title, study in (STUDIES | GROUPS).items():
+    for title, study in (STUDIES | GROUPS | LINEAR).items():
         if wanted(title):
             rows = study(generator(title))
             show(title, next(rows), rows)

@@ -171,7 +171,7 @@ def _over_diagonals(
         out -= by_lag
 
     fillers: dict[Any, Any] = {
-        k: partial(fill, own.values[0][:, times] * (times >= 0), own.profile[0])
+        k: partial(fill, own.values[0].take(times, axis=1) * (times >= 0), own.profile[0])
         for k, own in enumerate((x, y))
     }
     narrow = max(x.values.shape[1], y.values.shape[1]) <= _NARROW
