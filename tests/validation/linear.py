@@ -42,7 +42,7 @@ def skewed_line(rng):
 
 def circle(rng):
     angle = rng.uniform(0, 7, 200)
-    return [np.cos(angle), np.sin(angle)] + rng.normal(0, 0.35, (2, 200))
+    return np.array([np.cos(angle), np.sin(angle)]) + rng.normal(0, 0.35, (2, 200))
 
 
 def sine(rng):
