@@ -79,7 +79,7 @@ def test_a_link_is_its_reverse_at_the_opposite_lag_and_counts_once(pair):
     assert result.jrci.sel(source="x", target="y").idxmax("lag") == 2
     assert result.mvjrqa.correct().correct_size == 3 * 5
     assert result.sel(lag=[0, 1]).mvjrqa.correct().correct_size == 3 + 6
-    assert "correct_size" not in result.chunk().mvjrqa.correct().attrs
+    assert result.chunk().mvjrqa.correct().correct_size == 3 * 5
 
 
 @pytest.mark.parametrize("method", ["max", "fdr"])

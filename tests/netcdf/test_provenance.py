@@ -85,7 +85,7 @@ def test_only_the_tests_that_were_made_are_counted(tmp_path):
     assert (by_row.correct_size, by_row.correct_size_min) == (3, 2)
     assert "correct_size_min" not in by_row.mvjrqa.correct().attrs
     by_row.chunk().mvjrqa.correct().mvjrqa.save(tmp_path / "lazy.nc")
-    assert "correct_size" not in xr.load_dataset(tmp_path / "lazy.nc").attrs
+    assert xr.load_dataset(tmp_path / "lazy.nc").correct_size_is_bound
 
 
 def test_a_saved_map_has_what_cf_asks_for(tmp_path):

@@ -1,5 +1,6 @@
 """Corrected p-values for a family of tests."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Hashable, Iterable
 from typing import Literal
@@ -11,10 +12,12 @@ from xr_mvjrqa._base.checks import one_of
 from xr_mvjrqa._base.version import __version__
 from xr_mvjrqa._engine.outputs import Arrays, Output, Outputs
 from xr_mvjrqa._engine.surrogates.scores import benjamini_hochberg, less_rounding
+from xr_mvjrqa._labels.links import ENDS
 from xr_mvjrqa._results.deriving import continued, described, recorded, run_over
 from xr_mvjrqa._results.family import (
     Families,
     FamilyJob,
+    Tests,
     check_families,
     check_reach,
     find_tests,
@@ -60,7 +63,8 @@ def correct(
         ``result`` with ``p_corrected``; lazy if ``result`` is. It is NaN for tests that are NaN,
         or that have under 19 surrogates when others have more. The attributes ``correct_method``,
         ``correct_over`` and ``correct_size`` record the family. The last counts the tests that
-        were made, which a lazy result cannot know: to have it, compute before you correct.
+        were made. A lazy result cannot know of its NaN tests, so it counts those too, and says so
+        in ``correct_size_is_bound``.
 
     Examples
     --------
@@ -87,14 +91,21 @@ def correct(
     }
     variable = described("p_corrected", p_corrected, long_name=_LONG_NAMES[method])
     corrected = result.assign(p_corrected=variable)
-    corrected.attrs = continued(result, record) | _family_size(found["n_tests"])
+    corrected.attrs = continued(result, record) | _family_size(result, tests, found["n_tests"])
     return corrected
 
 
-def _family_size(n_tests: xr.Variable) -> dict[Hashable, int]:
+def _family_size(result: xr.Dataset, tests: Tests, n_tests: xr.Variable) -> dict[Hashable, int]:
     """The tests made in the largest family, and in the smallest if that has fewer."""
-    if n_tests.chunks is not None:  # Which tests can be made is not known yet.
-        return {}
+    if n_tests.chunks is not None:
+        # Which tests can be made is not known yet, so only the labels can rule some out.
+        counted = np.ones(math.prod(tests.family.values()), bool)
+        if tests.mirrors is not None:
+            sources, targets = (result[end].variable.to_base_variable() for end in ENDS)
+            counted &= (sources != targets).set_dims(tests.family).values.ravel()
+            if result.attrs.get("analysis") == "network" and not result.attrs.get("directed"):
+                counted &= tests.mirrors >= np.arange(counted.size)
+        return {"correct_size": int(counted.sum()), "correct_size_is_bound": 1}
     most = int(n_tests.values.max())
     fewest = int(n_tests.values.min(where=n_tests.values > 0, initial=most))
     return {"correct_size": most, **({"correct_size_min": fewest} if fewest < most else {})}
