@@ -13,7 +13,7 @@ from xr_mvjrqa._engine.surrogates.contributions import FEWEST_BLOCKS, FEWEST_TIM
 from xr_mvjrqa._labels.diagnosis import Check, Findings
 from xr_mvjrqa._labels.problem import Problem
 from xr_mvjrqa._labels.result import Result
-from xr_mvjrqa._labels.variables import ENDS_OF_CORRELATION, INTERVAL
+from xr_mvjrqa._labels.variables import BETWEEN_LABELS, ENDS_OF_CORRELATION, INTERVAL
 from xr_mvjrqa._netcdf.conversion import safe_name
 from xr_mvjrqa._stamps.comparing import read_dates_too
 from xr_mvjrqa._stamps.cycles import find_cycles
@@ -58,7 +58,9 @@ def plan_interval(
             "it out."
         )
     cycles = _cycles(problem, period)
-    measure = LagMatched(by_time=by_time, interval=True, cycles=tuple(cycles.values()))
+    measure = LagMatched(
+        by_time=by_time, interval=True, labelled=bool(by), cycles=tuple(cycles.values())
+    )
     return measure, [_short_record, partial(_shared_cycle, tuple(cycles))]
 
 
@@ -108,8 +110,8 @@ def _at_times_of_y(values: xr.Variable, lags: np.ndarray | None) -> xr.Variable:
 def add_interval(result: Result, found: Findings) -> None:
     """Add whatever the measure of `plan_interval` found."""
     problem = result.problem
-    for name in filter(found.__contains__, INTERVAL):
-        result.add(name, found[name].isel({Axis.LINK: 0}), block=Axis.BLOCK)
+    for name in filter(found.__contains__, INTERVAL + BETWEEN_LABELS):
+        result.add(name, found[name].isel({Axis.LINK: 0}, missing_dims="ignore"), block=Axis.BLOCK)
         if name in ENDS_OF_CORRELATION:
             result.variables[name].attrs["long_name"] = ENDS_OF_CORRELATION[name]
     if "contribution" in found:

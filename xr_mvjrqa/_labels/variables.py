@@ -18,6 +18,12 @@ LONG_NAMES = {
     "pearson": "Pearson's r",
     "standard_error": "standard error of the correlation",
     "block_effect": "effect of each block of consecutive times on the correlation",
+    "shared_block_effect": "effect of each twentieth of the time axis on the correlation",
+    "ties_x": "share of the pairs of values of x that are equal",
+    "ties_y": "share of the pairs of values of y that are equal",
+    "skewness_x": "L-skewness of the values of x",
+    "skewness_y": "L-skewness of the values of y",
+    "paired": "the labels interleave, so their blocks of time were paired",
     "contribution": "each time's part of the correlation",
     "score": "standardised test statistic",
     "score_null": "standardised test statistic of the surrogates",
@@ -93,6 +99,8 @@ ENDS_OF_CORRELATION = {
 }
 
 INTERVAL = ("standard_error", "low", "high", "block_effect")
+SHAPES = ("ties_x", "ties_y", "skewness_x", "skewness_y")
+BETWEEN_LABELS = ("shared_block_effect", *SHAPES)
 JOINT = (
     "rr_x", "rr_y", "jrr", "sync", "jrci", "jrr_chance", "radius_x", "radius_y",
 )  # fmt: skip

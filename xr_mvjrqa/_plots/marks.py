@@ -13,6 +13,7 @@ import xarray as xr
 from xr_mvjrqa._base.checks import real_number
 from xr_mvjrqa._base.warn import warn
 from xr_mvjrqa._plots.measure import trial_dimension
+from xr_mvjrqa._results.change import WITHIN_RECORD
 from xr_mvjrqa._results.family import warn_of_old_shift_test
 
 if TYPE_CHECKING:
@@ -37,6 +38,10 @@ def holds_averaged_tests(result: xr.Dataset) -> bool:
     """Whether some p-value is not its score's rank, or not even a share of the surrogates."""
     if "p_value" not in result:
         return False
+    if result.attrs.get("contrast_design") == WITHIN_RECORD:
+        # These are no ranks. Flags turn to floats in a mean; under a mask they also gain NaN.
+        flags = result.get("paired")
+        return flags is not None and flags.dtype.kind == "f" and bool(flags.notnull().all())
     result = _counted(result)
     if MISRANKED in result:
         return bool(result[MISRANKED].any())

@@ -1,4 +1,4 @@
-"""A permutation test of the difference between two conditions."""
+"""A test of the difference between two conditions: by permutation, or within one record."""
 
 import numbers
 from collections.abc import Hashable, Iterator
@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_mvjrqa._base.checks import Seed, brief, generator, suggestion, whole_number
+from xr_mvjrqa._base.checks import Seed, brief, flag, generator, suggestion, whole_number
 from xr_mvjrqa._base.settings import check_bytes
 from xr_mvjrqa._base.version import __version__
 from xr_mvjrqa._base.warn import Notice, warn
 from xr_mvjrqa._labels.diagnosis import Findings
 from xr_mvjrqa._labels.variables import T_STATISTIC
+from xr_mvjrqa._results.change import WITHIN_RECORD, change_between
 from xr_mvjrqa._results.deriving import (
     SURROGATE,
     derived,
@@ -24,7 +25,7 @@ from xr_mvjrqa._results.deriving import (
     split_draws,
 )
 from xr_mvjrqa._results.permuted_t import Independent, Paired, PermutedT
-from xr_mvjrqa._results.summary import as_dataset
+from xr_mvjrqa._results.summary import as_dataset, warn_of_dependent
 
 _LEVELS_SHOWN = 6
 
@@ -112,13 +113,18 @@ def contrast(
     *,
     over: Hashable = "trial",
     measure: Hashable = "correlation",
+    combine_rates: bool = False,
     n_permutations: int = 9999,
     rng: Seed = None,
 ) -> xr.Dataset:
-    """Test whether a measure differs between two conditions, by permutation.
+    """Test whether a measure differs between two conditions.
 
     Each element of the other dimensions, such as ``rr``, gets a test of its own. All share their
     permutations, so ``correct`` can follow. Observations that are NaN are left out.
+
+    Two labels of ``dependence(by=..., interval=True)`` can be compared within one record, if the
+    result has no trials or ``over`` is None. Eras then use their two standard errors, and labels
+    that interleave, as seasons do, use the paired differences of shared blocks of time.
 
     Parameters
     ----------
@@ -133,6 +139,8 @@ def contrast(
     measure : str
         The variable to compare. ``jrci``, ``jrr`` and ``sync`` give a warning, because they differ
         between conditions when one system alone gets smoother.
+    combine_rates : bool, default False
+        Within one record, make one test of the mean correlation over the rates.
     n_permutations : int
         How many permutations to draw; all of them if there are no more.
     rng : int, numpy.random.Generator or None
@@ -147,6 +155,9 @@ def contrast(
         of t; ``score_null``; a two-sided ``p_value``; and ``n_used``, the observations or pairs.
         Lazy if ``result`` is. The attribute ``contrast_levels`` lists the two conditions.
 
+        Within one record, there are no scores or counts. ``paired`` says whether the labels
+        interleave, and ``pearson_first`` and ``pearson_second`` keep any ``pearson``.
+
     Examples
     --------
     >>> import xr_mvjrqa
@@ -158,7 +169,16 @@ def contrast(
     if isinstance(result, xr.DataArray) and measure == "correlation":
         measure = "value" if result.name is None else result.name
     result = as_dataset(result)
+    combine_rates = flag("combine_rates", combine_rates)
+    labelled = isinstance(by, str) and by == result.attrs.get("by")
+    if labelled and over in ("trial", None) and over not in result.dims:
+        return _within_record(result, by, measure, combine_rates)
     values = _values(result, measure, over)
+    if combine_rates:
+        raise ValueError(
+            "combine_rates=True is for two labels within one record. Across observations, pass "
+            "result.correlation.mean('rr') instead."
+        )
     wanted = whole_number("n_permutations", n_permutations)
     random = generator(rng)
     seed = int(rng) if isinstance(rng, numbers.Integral) else int(random.integers(2**53))
@@ -186,6 +206,7 @@ def contrast(
             f"{measure} differs between conditions when one system alone gets smoother, without "
             "any coupling. Compare the correlation of dependence() instead, which does not."
         )
+    warn_of_dependent(result, [measure], [over])
     found = run_over(job, dims, {"values": values}, partial(_check, over))
 
     of = f"{measure}: {levels[1]} less {levels[0]}"
@@ -215,6 +236,21 @@ def contrast(
     return derived(result.drop_dims(SURROGATE, errors="ignore"), variables, record)
 
 
+def _within_record(
+    result: xr.Dataset, by: Hashable, measure: Hashable, combine_rates: bool
+) -> xr.Dataset:
+    levels = find_conditions(result, by, None).levels
+    record = {
+        "contrast_version": __version__,
+        "contrast_by": by,
+        "contrast_levels": [str(level) for level in levels],
+        "contrast_measure": measure,
+        "contrast_design": WITHIN_RECORD,
+        "contrast_combine_rates": combine_rates,
+    }
+    return derived(result, change_between(result, by, levels, measure, combine_rates), record)
+
+
 def _values(result: xr.Dataset, measure: Hashable, over: Hashable) -> xr.Variable:
     for option, name in {"measure": measure, "over": over}.items():
         if not isinstance(name, Hashable):
@@ -231,7 +267,8 @@ def _values(result: xr.Dataset, measure: Hashable, over: Hashable) -> xr.Variabl
     if over not in values.dims:
         raise ValueError(
             f"{measure!r} has no dimension {over!r} of observations, only {values.dims}. "
-            f"Name one with over=.{suggestion(over, values.dims)}"
+            f"Name one with over=.{suggestion(over, values.dims)} To compare seasons or eras "
+            "within one record, start from dependence(by=labels, interval=True)."
         )
     if "statistic" in values.dims:
         raise ValueError(

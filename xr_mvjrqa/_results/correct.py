@@ -13,6 +13,7 @@ from xr_mvjrqa._base.version import __version__
 from xr_mvjrqa._engine.outputs import Arrays, Output, Outputs
 from xr_mvjrqa._engine.surrogates.scores import benjamini_hochberg, less_rounding
 from xr_mvjrqa._labels.links import ENDS
+from xr_mvjrqa._results.change import WITHIN_RECORD, adjust
 from xr_mvjrqa._results.deriving import continued, described, recorded, run_over
 from xr_mvjrqa._results.family import (
     Families,
@@ -20,6 +21,7 @@ from xr_mvjrqa._results.family import (
     Tests,
     check_families,
     check_reach,
+    family_dims,
     find_tests,
     warn_of_old_shift_test,
 )
@@ -27,6 +29,7 @@ from xr_mvjrqa._results.summary import as_dataset
 
 # A test whose draws are all equal is below every other, so its p-value is 1.
 _FLAT = -np.inf
+_HOLM = "p-value corrected after Holm"
 _LONG_NAMES = {
     "max": "p-value corrected by the family's maximum",
     "fdr": "p-value adjusted for the false discovery rate",
@@ -56,6 +59,8 @@ def correct(
         "max" compares each test with the family's maximum for every surrogate, and holds the
         chance of any false finding. "fdr" ranks each among all the family's values and applies
         Benjamini–Hochberg. It finds more, and holds the expected share of false findings.
+        A contrast within one record has no surrogates, so its p-values are corrected after Holm
+        for "max", and after Benjamini and Hochberg for "fdr".
 
     Returns
     -------
@@ -78,18 +83,27 @@ def correct(
     if isinstance(over, str) and over in _LONG_NAMES and over not in result.dims:
         raise ValueError(f'The first argument names dimensions. Write correct(method="{over}").')
     method = one_of("method", method, tuple(_LONG_NAMES))
-    tests = find_tests(result, over, "correct")
-    warn_of_old_shift_test(result)
-    job = (_Maximum if method == "max" else _Fdr)(tests.family, tests.n_surrogates, tests.mirrors)
-    checks = [check_families, *[check_reach] * (method == "max")]
-    found = run_over(job, tests.others, tests.operands, *checks)
+    long_name = _LONG_NAMES[method]
+    if result.attrs.get("contrast_design") == WITHIN_RECORD and "p_value" in result:
+        p_value = result["p_value"].variable
+        family = list(p_value.dims) if over is None else family_dims(result, over, "correct")
+        found = {"p_corrected": adjust(p_value, family, method), "n_tests": p_value.count(family)}
+        tests = Tests([], {dim: p_value.sizes[dim] for dim in family}, {}, None)
+        long_name = _HOLM if method == "max" else long_name
+    else:
+        tests = find_tests(result, over, "correct")
+        warn_of_old_shift_test(result)
+        kind, family = _Maximum if method == "max" else _Fdr, list(tests.family)
+        job = kind(tests.family, tests.n_surrogates, tests.mirrors)
+        checks = [check_families, *[check_reach] * (method == "max")]
+        found = dict(run_over(job, tests.others, tests.operands, *checks))
     p_corrected = found["p_corrected"].transpose(*result["p_value"].dims)
     record = {
         "correct_version": __version__,
         "correct_method": method,
-        "correct_over": recorded(list(tests.family)),
+        "correct_over": recorded(family),
     }
-    variable = described("p_corrected", p_corrected, long_name=_LONG_NAMES[method])
+    variable = described("p_corrected", p_corrected, long_name=long_name)
     corrected = result.assign(p_corrected=variable)
     corrected.attrs = continued(result, record) | _family_size(result, tests, found["n_tests"])
     return corrected

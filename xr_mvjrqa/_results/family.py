@@ -21,6 +21,7 @@ from xr_mvjrqa._engine.runner import Runner
 from xr_mvjrqa._engine.surrogates.scores import FEWEST_SURROGATES, p_value, standardised, z_score
 from xr_mvjrqa._labels.diagnosis import Findings
 from xr_mvjrqa._labels.links import mirror_images
+from xr_mvjrqa._results.change import WITHIN_RECORD
 from xr_mvjrqa._results.deriving import SLAB, SURROGATE, refuse_empty
 from xr_mvjrqa._results.summary import dimension_names
 
@@ -79,7 +80,7 @@ def find_tests(result: xr.Dataset, over: Hashable | Iterable[Hashable] | None, c
             f"p_value runs along {SURROGATE!r}, so the result was masked or joined along it. "
             f"Pass {call}() the result as the test made it."
         )
-    family = list(p_value.dims) if over is None else _family(result, over, call)
+    family = list(p_value.dims) if over is None else family_dims(result, over, call)
     others = [dim for dim in p_value.dims if dim not in family]
     sizes = {dim: p_value.sizes[dim] for dim in (*others, *family)}
 
@@ -131,6 +132,8 @@ def _statistic(result: xr.Dataset, call: str) -> str:
     hint = ""
     if taken := [name for name in ("score", "score_null", "p_value") if f"{name}_" in result]:
         hint = f" The input used the name {taken[0]!r}: rename that, and run the test again."
+    elif result.attrs.get("contrast_design") == WITHIN_RECORD:
+        hint = " A contrast within one record has none; correct() takes it whole."
     elif "q_value" in result:
         hint = " A network's q_value is already corrected for its links."
     elif "statistic" in result.coords:
@@ -144,7 +147,9 @@ def _statistic(result: xr.Dataset, call: str) -> str:
     )
 
 
-def _family(result: xr.Dataset, over: Hashable | Iterable[Hashable], call: str) -> list[Hashable]:
+def family_dims(
+    result: xr.Dataset, over: Hashable | Iterable[Hashable], call: str
+) -> list[Hashable]:
     dims, tested = dimension_names(over), result["p_value"].dims
     if not dims:
         raise ValueError(f"over must name at least one of the dimensions of p_value, {tested}.")

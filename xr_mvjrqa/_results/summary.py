@@ -15,7 +15,14 @@ from xr_mvjrqa._base.settings import check_bytes
 from xr_mvjrqa._base.version import __version__
 from xr_mvjrqa._base.warn import warn
 from xr_mvjrqa._engine.blas import one_blas_thread
-from xr_mvjrqa._labels.variables import ENDS_OF_CORRELATION, INTERVAL, LONG_NAMES, T_STATISTIC
+from xr_mvjrqa._labels.variables import (
+    BETWEEN_LABELS,
+    ENDS_OF_CORRELATION,
+    INTERVAL,
+    LONG_NAMES,
+    T_STATISTIC,
+)
+from xr_mvjrqa._netcdf.conversion import safe_name
 from xr_mvjrqa._results.deriving import derived, recorded
 
 # Values in the largest work array.
@@ -147,7 +154,7 @@ _NOT_MEASURES = (
     *("p_corrected", "within_tolerance", "n_states", "n_states_y", "n_pairs"),
 )
 # Nor are these. Users have such names too, so ours go by their descriptions.
-_DESCRIBED = ("score", *INTERVAL)
+_DESCRIBED = ("score", "paired", *INTERVAL, *BETWEEN_LABELS)
 _STATISTICS_OF_TESTS = (
     T_STATISTIC,
     *map(LONG_NAMES.get, _DESCRIBED),
@@ -179,8 +186,8 @@ def summary(
         It may be computed, lazy or reloaded.
     over : str or sequence of str
         The dimension to average over. Several are pooled. The interval assumes that the
-        observations are independent, which overlapping windows, or several trials of one
-        subject, are not.
+        observations are independent, which several trials of one subject are not. Overlapping
+        windows and the times of ``contribution`` are not either, and give a warning.
     confidence : float
         The interval's level, a fraction.
     exclude_beyond : float, optional
@@ -223,6 +230,7 @@ def summary(
     seed = int(rng) if isinstance(rng, numbers.Integral) else int(random.integers(2**63))
 
     measures = _measures(result, dims)
+    warn_of_dependent(result, list(measures), dims)
     if exclude_beyond is not None:
         measures = blank_missed(result, measures, exclude_beyond)
     options = {"confidence": confidence, "n_resamples": n_resamples, "seed": seed}
@@ -249,6 +257,26 @@ def summary(
         "summary_rng": seed,
     }
     return derived(result.assign_coords(statistic=statistic), variables, record)
+
+
+def warn_of_dependent(result: xr.Dataset, measures: list[Hashable], dims: list[Hashable]) -> None:
+    """Warn if the observations along ``dims`` are known to share their samples."""
+    harm = "so intervals are too narrow and p-values too small"
+    way_out = "dependence(by=labels, interval=True)"
+    ends = [result.coords.get(name) for name in ("window_start", "window_end")]
+    if all(end is not None and end.ndim == 1 and end.dims[0] in dims for end in ends):
+        # The labels decide, since some windows may have been dropped.
+        first, last = (np.unique(end[end.notnull()]) for end in ends if end is not None)
+        if first.size == last.size and (first[1:] <= last[:-1]).any():
+            warn(
+                f"The windows overlap and are not independent observations, {harm}. Use a step as "
+                f"long as the window, or compare stretches of a record with {way_out}."
+            )
+    if "contribution" in measures and safe_name(result.attrs.get("dim", "time")) in dims:
+        warn(
+            f"The times of contribution are not independent observations, since each depends on "
+            f"all the others, {harm}. Use {way_out} to measure or compare stretches of a record."
+        )
 
 
 def as_dataset(result: xr.Dataset | xr.DataArray) -> xr.Dataset:

@@ -21,7 +21,12 @@ from xr_mvjrqa._engine.surrogates.artefacts import (
     extreme_times,
 )
 from xr_mvjrqa._engine.surrogates.chance import beyond_lag, joint_sums
-from xr_mvjrqa._engine.surrogates.contributions import MOST_BLOCKS, find_contributions, intervals
+from xr_mvjrqa._engine.surrogates.contributions import (
+    MOST_BLOCKS,
+    between_labels,
+    find_contributions,
+    intervals,
+)
 from xr_mvjrqa._engine.surrogates.profiles import Links, Profiles, profiles_on
 from xr_mvjrqa._engine.surrogates.shifts import Shifted, Shifting, shift
 from xr_mvjrqa._engine.surrogates.statistics import ONE_LINK, Statistic
@@ -39,6 +44,7 @@ class LagMatched:
     shifting: Shifting = NO_SHIFTS
     by_time: bool = False  # whether to give each time's contribution to a correlation, and effect
     interval: bool = False  # whether to give a correlation's standard error and interval
+    labelled: bool = False  # whether to give, with an interval, what a contrast of labels needs
     cycles: tuple[float, ...] = ()  # the lengths, in steps, of cycles to look for in the means
 
     def outputs(self, n_systems: int, n_rates: int, n_steps: int) -> Outputs:
@@ -56,6 +62,9 @@ class LagMatched:
         if self.interval:
             outputs |= dict.fromkeys(("standard_error", "low", "high"), Output(links | rates))
             outputs["block_effect"] = Output(links | rates | {Axis.BLOCK: MOST_BLOCKS})
+        if self.labelled:
+            outputs["shared_block_effect"] = outputs["block_effect"]
+            outputs |= dict.fromkeys(("ties_x", "ties_y", "skewness_x", "skewness_y"), Output({}))
         if self.cycles:
             outputs["cycle_in_means"] = Output(
                 {Axis.SYSTEM: n_systems, Axis.FIELD: len(self.cycles)}
@@ -118,6 +127,8 @@ class LagMatched:
             arrays["cycle_in_means"] = np.stack(by_system, axis=1)
         if parts and self.interval:
             arrays |= intervals(matrices, self.links, parts)
+        if parts and self.labelled:
+            arrays |= between_labels(matrices, parts["effect"])
         return arrays | parts if parts and self.by_time else arrays
 
 

@@ -162,6 +162,34 @@ def _blocks_of_systems(matrices: Matrices) -> np.ndarray:
     return np.column_stack(found)
 
 
+def _shape(values: np.ndarray) -> tuple[float, float]:
+    """The share of tied pairs and the L-skewness of (time, channel) values, as channel means."""
+    n, values = len(values), values[:, :: -(-values.shape[1] // _MOST_CHANNELS) or 1]
+    values = np.sort(values[:, (values != values[:1]).any(axis=0)], axis=0)
+    if n < FEWEST_TIMES or not values.size:
+        return np.nan, np.nan
+    k = np.arange(n)
+    run_starts = np.where(np.diff(values, axis=0, prepend=np.nan) != 0, k[:, None], 0)
+    ties = (k[:, None] - np.maximum.accumulate(run_starts)).mean() * 2 / (n - 1)
+    below, centred = k / (n - 1), values - values.mean(axis=0)
+    third = 6 * below * (k - 1) / (n - 2) - 6 * below + 1
+    return ties, ratio(third @ centred, (2 * below - 1) @ centred).mean()
+
+
+def between_labels(matrices: Matrices, effect: np.ndarray) -> Arrays:
+    """What a comparison of labels needs: effects in blocks that all share, and distributions."""
+    sums, counts = (block_sums(v, MOST_BLOCKS) for v in (np.nan_to_num(effect), ~np.isnan(effect)))
+    found = {"shared_block_effect": np.where(counts > 0, sums, np.nan)}
+    for k, (system, repeats) in enumerate(zip("xy", matrices.same_matrices, strict=True)):
+        states = matrices.distinct_states(k)
+        each = zip(
+            states.values[..., states.mismatch == 0], states.valid_times.n_states, strict=True
+        )
+        shapes = repeats.spread(np.array([_shape(values[:n]) for values, n in each]))
+        found[f"ties_{system}"], found[f"skewness_{system}"] = shapes.T
+    return found
+
+
 def intervals(matrices: Matrices, links: Links, by_time: Arrays) -> Arrays:
     """Each correlation's 95% interval, from the arrays of `find_contributions`."""
     valid_times = matrices.valid_times
