@@ -185,7 +185,7 @@ def grid(
     if ax is None:
         width = min(width, 14 / len(columns), 12 / len(rows) / aspect)
         # The margins hold the headings, the ticks and a colour bar.
-        size = (max(width * len(columns) + 0.9, 4), width * aspect * len(rows) + 1.8)
+        size = (max(width * len(columns) + 0.9, 4), width * aspect * len(rows) + 2.2)
         figure = require_matplotlib().figure(figsize=size, layout="compressed")
         ax = figure.subplots(len(rows), len(columns), sharex=True, sharey=True, squeeze=False)
     axes = panels(ax, [*columns, *[""] * (len(columns) * (len(rows) - 1))])

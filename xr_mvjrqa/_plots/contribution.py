@@ -82,7 +82,7 @@ def contribution(
         if known.size > _MAX_BARS:
             panel.plot(scale.positions, row, color=DISTINCT[0], linewidth=0.5)
         else:
-            width = float(np.clip(200 / max(known.size, 1), 0.5, 4))
+            width = float(np.clip(200 / row.size, 0.5, 4))
             panel.vlines(scale.positions[known], 0, row[known], color=DISTINCT[0], linewidth=width)
         panel.axhline(0, color=REFERENCE, linewidth=0.7)
         top = [i for i in known[np.argsort(-row[known], kind="stable")[:largest]] if row[i] > 0]

@@ -258,6 +258,11 @@ def _linear(
     curves = Curves.of(result, measure, [*own, "lag", *windows, "rr"], chance=chance, **options)
     axes, handles = curves.draw(ax, name_of(result, measure))
     references = curves.chance_key() + curves.pearson_key()
+    signs = [result[name] for name in ("pearson_first", "pearson_second") if name in result]
+    if signs and signs[0].size == 1:
+        # A link that turns round leaves no difference in the correlation.
+        said = (f"{r.attrs.get('long_name', r.name)}, {r.compute().item():+.2f}" for r in signs)
+        canvas.set_title(axes[0], "\n".join([axes[0].get_title(), *said]).strip())
     if measure in CHANCE:
         meaning = "no difference" if measure == "difference" else "independent"
         for panel in axes:

@@ -127,12 +127,14 @@ class Field:
 
         under = bool((self.values < shading.norm.vmin).any())
         above = bool((self.values > shading.norm.vmax).any())
+        close: dict[str, Any] = {"pad": 0.02, "fraction": 0.05} if self.headings else {}
         bar = axes[0].figure.colorbar(
             shading,
             ax=axes,
             location="bottom",
             shrink=0.7 if len(axes) == 1 else 0.45,
             aspect=25,
+            **close,
             ticks=MaxNLocator(5, steps=[1, 2, 5, 10]),
             extend=("neither", "min", "max", "both")[under + 2 * above],
         )

@@ -203,7 +203,8 @@ def _draw(
         ax.scatter(xs[placed], ys[placed], cell**2, values[placed], **look, **colours)
     # The rim keeps a dot visible on the darkest colours.
     look = {"color": "black", "edgecolors": "white", "linewidths": cell / 40, **where}
-    ax.scatter(xs[passed], ys[passed], (0.3 * cell) ** 2, label="significant", **look)
+    dot = max(0.3 * cell, min(0.4 * cell, 2.0))
+    ax.scatter(xs[passed], ys[passed], dot**2, label="significant", **look)
 
 
 def _is_cartopy(ax: Axes) -> bool:
