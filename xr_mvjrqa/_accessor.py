@@ -16,6 +16,7 @@ from xr_mvjrqa._analyses.rqa import cross, rqa
 from xr_mvjrqa._analyses.significance import significance
 from xr_mvjrqa._base.public import as_method
 from xr_mvjrqa._labels.options import Data
+from xr_mvjrqa._labels.regions import regions
 from xr_mvjrqa._netcdf.save import save
 from xr_mvjrqa._plots.methods import PlotMethods
 from xr_mvjrqa._residuals.residuals import residuals
@@ -48,6 +49,7 @@ class Accessor:
     direction = as_method(direction)
     network = as_method(network_by)
     estimate_embedding = as_method(estimate_embedding)
+    regions = as_method(regions)
     residuals = as_method(residuals)
     pool = as_method(pool)
     correct = as_method(correct)

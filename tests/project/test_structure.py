@@ -99,7 +99,7 @@ def test_the_public_names_are_frozen():
     }
     assert visible(xr_mvjrqa) == set(xr_mvjrqa.__all__) == ANALYSES | others
     assert visible(xr_mvjrqa.models) == {"linear", "logistic", "lorenz", "lorenz96", "add_noise"}
-    methods = {"residuals", "pool", "correct", "contrast", "summary", "save", "plot"}
+    methods = {"regions", "residuals", "pool", "correct", "contrast", "summary", "save", "plot"}
     assert visible(ACCESSOR) == visible(xr.Dataset().mvjrqa) == ANALYSES | methods
     assert visible(ACCESSOR.plot) == {
         "contribution",
