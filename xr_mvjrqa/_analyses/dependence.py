@@ -15,6 +15,7 @@ from xr_mvjrqa._inference.linear import add_correlations, linear_names, plan_lin
 from xr_mvjrqa._inference.surrogates import Method, Period, parse_surrogates
 from xr_mvjrqa._inference.testing import add_test, run_test
 from xr_mvjrqa._labels.diagnosis import data_checks
+from xr_mvjrqa._labels.durations import takes_durations
 from xr_mvjrqa._labels.options import (
     Channels,
     Data,
@@ -38,6 +39,7 @@ _NAMES = ("correlation", "correlation_pseudo", "score", "score_null", "surrogate
 
 
 @public(PAIR)
+@takes_durations
 def dependence(
     x: Data,
     y: Data,

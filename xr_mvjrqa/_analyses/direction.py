@@ -16,6 +16,7 @@ from xr_mvjrqa._inference.pairwise_checks import with_doubts
 from xr_mvjrqa._inference.surrogates import Method, Period, parse_surrogates
 from xr_mvjrqa._inference.testing import add_test, run_test
 from xr_mvjrqa._labels.diagnosis import along, usual_checks
+from xr_mvjrqa._labels.durations import takes_durations
 from xr_mvjrqa._labels.links import LinkTable
 from xr_mvjrqa._labels.options import (
     Channels,
@@ -54,6 +55,7 @@ def parse_horizon(horizon: int, problem: Problem) -> int:
 
 
 @public(PAIR)
+@takes_durations
 def direction(
     x: Data,
     y: Data,

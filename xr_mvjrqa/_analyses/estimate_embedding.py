@@ -16,6 +16,7 @@ from xr_mvjrqa._base.warn import MissingDataWarning, Notice
 from xr_mvjrqa._engine.jobs.embedding import FEW_FALSE, FEWEST_STATES, Embedding
 from xr_mvjrqa._inference.solve import run_job
 from xr_mvjrqa._labels.diagnosis import Findings
+from xr_mvjrqa._labels.durations import takes_durations
 from xr_mvjrqa._labels.options import (
     Channels,
     Data,
@@ -101,6 +102,7 @@ def _check_estimates(channels: ChannelNames, variables: Findings) -> Iterator[No
 
 
 @public()
+@takes_durations
 def estimate_embedding(
     x: Data,
     *,

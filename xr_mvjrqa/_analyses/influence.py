@@ -22,6 +22,7 @@ from xr_mvjrqa._engine.surrogates.shifts import Shifting
 from xr_mvjrqa._inference.link_checks import link_checks
 from xr_mvjrqa._inference.solve import run_job, solve_across_trials
 from xr_mvjrqa._inference.surrogates import Method, Period, Surrogates, parse_surrogates
+from xr_mvjrqa._labels.durations import takes_durations
 from xr_mvjrqa._labels.groups import named_inputs
 from xr_mvjrqa._labels.links import ENDS
 from xr_mvjrqa._labels.options import (
@@ -154,6 +155,7 @@ def _links(
 
 
 @public(PAIR)
+@takes_durations
 def influence(
     x: Data,
     y: Data,
@@ -203,6 +205,7 @@ def influence(
 
 
 @public(BY_NAME)
+@takes_durations
 def direct_links(
     systems: Mapping[Any, Data],
     *,

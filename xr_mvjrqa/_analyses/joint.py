@@ -17,6 +17,7 @@ from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._inference.checks import few_times_carry
 from xr_mvjrqa._inference.solve import solve
 from xr_mvjrqa._labels.diagnosis import Findings, Labels, along, usual_checks, within_tolerance
+from xr_mvjrqa._labels.durations import takes_durations
 from xr_mvjrqa._labels.options import (
     Channels,
     Data,
@@ -95,6 +96,7 @@ def add_joint(result: Result, found: Findings) -> None:
 
 
 @public(PAIR)
+@takes_durations
 def joint(
     x: Data,
     y: Data,
@@ -154,6 +156,7 @@ def joint(
 
 
 @public(PAIR)
+@takes_durations
 def lagged(
     x: Data,
     y: Data,
@@ -207,6 +210,7 @@ def lagged(
 
 
 @public(PAIR)
+@takes_durations
 def windowed(
     x: Data,
     y: Data,

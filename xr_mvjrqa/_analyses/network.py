@@ -24,6 +24,7 @@ from xr_mvjrqa._inference.pairwise_checks import with_doubts
 from xr_mvjrqa._inference.surrogates import Method, Period, Surrogates, parse_surrogates
 from xr_mvjrqa._inference.testing import add_test, run_test
 from xr_mvjrqa._labels.diagnosis import within_tolerance
+from xr_mvjrqa._labels.durations import takes_durations
 from xr_mvjrqa._labels.groups import named_inputs, split_by
 from xr_mvjrqa._labels.links import LinkTable
 from xr_mvjrqa._labels.options import (
@@ -128,6 +129,7 @@ def _network(
 
 
 @public(BY_NAME)
+@takes_durations
 def network(
     systems: Mapping[Any, Data],
     rr: Rates = None,
@@ -200,6 +202,7 @@ def network(
 
 
 @public(BY_NAME, name="network")
+@takes_durations
 def network_by(
     x: Data,
     by: Hashable,

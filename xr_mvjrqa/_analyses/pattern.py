@@ -17,6 +17,7 @@ from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._inference.solve import run_job
 from xr_mvjrqa._labels.broadcast import broadcast_coords
 from xr_mvjrqa._labels.diagnosis import Findings, data_checks
+from xr_mvjrqa._labels.durations import takes_durations
 from xr_mvjrqa._labels.options import (
     Channels,
     Data,
@@ -37,6 +38,7 @@ _NAMES = ("pattern", "amplitude", "amplitude_held_out", "eigenvalue", "y_values"
 
 
 @public(PAIR)
+@takes_durations
 def pattern(
     x: Data,
     y: Data,

@@ -18,6 +18,7 @@ from xr_mvjrqa._engine.structure.picture import Density, Points, cell_borders
 from xr_mvjrqa._inference.solve import solve
 from xr_mvjrqa._labels.cross import CrossProblem
 from xr_mvjrqa._labels.diagnosis import Labels, data_checks, missed_rates
+from xr_mvjrqa._labels.durations import takes_durations
 from xr_mvjrqa._labels.options import (
     Channels,
     Data,
@@ -38,6 +39,7 @@ from xr_mvjrqa._netcdf.conversion import safe_name
 
 
 @public(PAIR)
+@takes_durations
 def recurrence_plot(
     x: Data,
     y: Data | None = None,

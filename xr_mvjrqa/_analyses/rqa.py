@@ -13,6 +13,7 @@ from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._inference.solve import solve
 from xr_mvjrqa._labels.cross import CrossProblem
 from xr_mvjrqa._labels.diagnosis import usual_checks, within_tolerance
+from xr_mvjrqa._labels.durations import takes_durations
 from xr_mvjrqa._labels.options import (
     Channels,
     Data,
@@ -36,6 +37,7 @@ from xr_mvjrqa._labels.variables import SINGLE
 
 
 @public()
+@takes_durations
 def rqa(
     x: Data,
     rr: Rates = None,
@@ -109,6 +111,7 @@ def _quantify(problem: Problem, structure: Structure, analysis: str) -> xr.Datas
 
 
 @public()
+@takes_durations
 def cross(
     x: Data,
     y: Data,

@@ -14,6 +14,7 @@ from xr_mvjrqa._engine.surrogates.statistics import Jrci
 from xr_mvjrqa._inference.checks import jrci_checks
 from xr_mvjrqa._inference.surrogates import Method, Period, parse_surrogates
 from xr_mvjrqa._inference.testing import add_test, run_test
+from xr_mvjrqa._labels.durations import takes_durations
 from xr_mvjrqa._labels.options import (
     Channels,
     Data,
@@ -38,6 +39,7 @@ _TEST = ("jrci_null", "surrogate", "z_score", "p_value")
 
 
 @public(PAIR)
+@takes_durations
 def significance(
     x: Data,
     y: Data,

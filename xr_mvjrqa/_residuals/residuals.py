@@ -17,6 +17,7 @@ from xr_mvjrqa._base.float_errors import lenient
 from xr_mvjrqa._base.public import public
 from xr_mvjrqa._base.settings import check_bytes
 from xr_mvjrqa._labels.broadcast import broadcast_sizes, check_other_labels
+from xr_mvjrqa._labels.durations import takes_durations
 from xr_mvjrqa._labels.events import warn_of_unlike_events
 from xr_mvjrqa._labels.options import Channels, Data, channel_dims
 from xr_mvjrqa._labels.systems import Field, System, check_inputs, read_system
@@ -46,6 +47,7 @@ _STALE_ATTRS = {
 
 
 @public()
+@takes_durations
 def residuals(
     x: _Data,
     given: Data | Sequence[Data],

@@ -11,7 +11,7 @@ _JITTER = 0.01  # of a step: rounded stamps still count as evenly spaced
 _DAYS_APART = 3  # Months end between the 28th and the 31st.
 
 
-def _steps(stamps: Stamps) -> tuple[np.ndarray, str | None]:
+def steps_with_unit(stamps: Stamps) -> tuple[np.ndarray, str | None]:
     """The distances between the stamps, in the unit in which a person would give them."""
     steps = abs(np.diff(stamps.since(stamps.start)))
     if stamps.kind == NUMBERS:
@@ -51,7 +51,7 @@ def coverage(time: xr.Variable | None, n_steps: int) -> dict[str, Any]:
             attrs["time_coverage_calendar"] = stamps.labels.calendar
     attrs |= {"time_coverage_start": ends[0], "time_coverage_end": ends[1]}
     if stamps is not None and clock.size > 1 and not stamps.labels.hasnans:
-        steps, unit = _steps(stamps)
+        steps, unit = steps_with_unit(stamps)
         step = float(np.median(steps))
         attrs["time_step"] = float(f"{step:.9g}")
         attrs |= {"time_step_units": unit} if unit else {}
