@@ -19,6 +19,7 @@ from xr_mvjrqa._labels.options import Data
 from xr_mvjrqa._labels.regions import regions
 from xr_mvjrqa._netcdf.save import save
 from xr_mvjrqa._plots.methods import PlotMethods
+from xr_mvjrqa._report.report import report
 from xr_mvjrqa._residuals.residuals import residuals
 from xr_mvjrqa._results.contrast import contrast
 from xr_mvjrqa._results.correct import correct
@@ -30,7 +31,7 @@ class Accessor:
     """Multivariate joint recurrence analysis of this DataArray or Dataset.
 
     ``x.mvjrqa.joint(y)`` is ``xr_mvjrqa.joint(x, y)``, and so on. ``pool``, ``correct``,
-    ``contrast``, ``summary``, ``save`` and most of ``plot`` are for results.
+    ``contrast``, ``summary``, ``report``, ``save`` and most of ``plot`` are for results.
     """
 
     def __init__(self, data: Data) -> None:
@@ -55,6 +56,7 @@ class Accessor:
     correct = as_method(correct)
     contrast = as_method(contrast)
     summary = as_method(summary)
+    report = as_method(report)
     save = as_method(save)
 
     @property

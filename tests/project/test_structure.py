@@ -34,6 +34,7 @@ LAYERS = [
     ["_results"],
     ["_analyses", "_alignment", "_readers", "models"],
     ["_plots"],
+    ["_report"],
     ["_accessor"],
     ["__init__"],
 ]
@@ -100,6 +101,7 @@ def test_the_public_names_are_frozen():
     assert visible(xr_mvjrqa) == set(xr_mvjrqa.__all__) == ANALYSES | others
     assert visible(xr_mvjrqa.models) == {"linear", "logistic", "lorenz", "lorenz96", "add_noise"}
     methods = {"regions", "residuals", "pool", "correct", "contrast", "summary", "save", "plot"}
+    methods |= {"report"}
     assert visible(ACCESSOR) == visible(xr.Dataset().mvjrqa) == ANALYSES | methods
     assert visible(ACCESSOR.plot) == {
         "contribution",
