@@ -121,7 +121,12 @@ def test_a_family_shares_its_permutations(paired, no_compute, tmp_path):
     np.testing.assert_allclose(corrected.p_corrected, naive.corrected(draws, "max"))
     corrected.mvjrqa.save(tmp_path / "result.nc")
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "result.nc"), corrected)
-    assert set(corrected.mvjrqa.summary("cell")) == {"difference", "n_used", "n_excluded"}
+    assert set(corrected.mvjrqa.summary("cell")) == {
+        "difference",
+        "effect_size",
+        "n_used",
+        "n_excluded",
+    }
 
 
 @pytest.mark.parametrize("noise", [0, 1e-7, 1e-5, 1e-3])
@@ -151,17 +156,6 @@ def test_warnings():
     values[0, 1:] = np.nan
     with pytest.warns(UserWarning, match="under two observations"):
         assert groups(values.ravel(), np.arange(12) // 6).mvjrqa.contrast("kind").p_value.isnull()
-
-
-def test_the_error_for_three_levels_shows_a_selection_that_works():
-    values = np.random.default_rng(0).normal(size=(3, 12))
-    along = groups(values[0], list("abc") * 4)
-    across = xr.Dataset({"correlation": (("kind", "trial"), values)}, {"kind": [5, 6, 7]})
-    for result in (along, across, across.drop_vars("kind")):
-        with pytest.raises(ValueError, match="has 3") as error:
-            result.mvjrqa.contrast("kind")
-        two = eval(str(error.value).partition("as in ")[2].rstrip("."), {"result": result})
-        assert two.mvjrqa.contrast("kind").n_used in (8, 12)
 
 
 def test_errors_name_the_way_out():

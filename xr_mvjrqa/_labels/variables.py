@@ -67,6 +67,12 @@ LONG_NAMES = {
     "p_corrected": "p-value corrected for a family of tests",
     "n_used": "number of observations used",
     "difference": "second condition less the first",
+    "slope": "least-squares slope on the covariate",
+    "t": "t statistic",
+    "t_null": "t when permuted",
+    "effect_size": "standardised size of the effect",
+    "degrees_of_freedom": "degrees of freedom of the error",
+    "degrees_of_freedom_between": "degrees of freedom between the conditions",
     "low": "lower end of the 95% interval of the difference",
     "high": "upper end of the 95% interval of the difference",
     "lag": "lag of y behind x, in samples",
@@ -95,7 +101,7 @@ LONG_NAMES = {
     "mutual_information": "mutual information with the lagged series, mean over channels",
     "false_neighbours": "share of nearest neighbours that are false",
 }
-T_STATISTIC = "absolute t statistic"  # the score of a contrast
+CONTRAST_SCORES = {name: f"{name} statistic" for name in ("absolute t", "t", "F")}
 ENDS_OF_CORRELATION = {
     "low": "lower end of the 95% interval of the correlation",
     "high": "upper end of the 95% interval of the correlation",

@@ -27,7 +27,7 @@ def null(
 ) -> Axes | np.ndarray:
     """Draw the surrogates of a test as a histogram, with the observed value.
 
-    That is the score, except for ``contrast``, where it is the size of t, and ``significance``,
+    That is the score, except for ``contrast``, where it is t, |t| or F, and ``significance``,
     where it is JRCI, or its mean with ``method="trials"``. Each test gets a panel, and a symmetric
     link gets one.
 
@@ -52,7 +52,9 @@ def null(
     result = as_dataset(result)
     scored = statistic_of(result) == "score" or "jrci_null" not in result
     name, label = ("score", "score") if scored else ("jrci", "JRCI")
-    label = "|t|" if "difference" in result else label
+    if "difference" in result or "contrast_statistic" in result.attrs:
+        label = "t" if result.attrs.get("contrast_sides") == 1 else "|t|"
+        label = "F" if result.attrs.get("contrast_statistic") == "F" else label
     needed = [name, f"{name}_null", "p_value", *([] if scored else ["z_score"])]
     source = "a test with surrogates, such as dependence() or significance(), not summarised"
     canvas.require(result, needed, "null", source)

@@ -76,7 +76,9 @@ class _Change:
 
     @property
     def outputs(self) -> Outputs:
-        outputs = dict.fromkeys(("difference", "low", "high", "p_value"), Output({}))
+        outputs = dict.fromkeys(
+            ("difference", "low", "high", "t", "freedom", "p_value"), Output({})
+        )
         flags = dict.fromkeys(_UNLIKE, Output({Axis.SYSTEM: 2}, False))
         return outputs | flags | {"paired": Output({}, False)}
 
@@ -94,6 +96,8 @@ class _Change:
             "low": difference - margin,
             "high": difference + margin,
             "p_value": 2 * special.stdtr(freedom, -abs(ratio(difference, error))),
+            "t": ratio(difference, error),
+            "freedom": freedom,
             "paired": paired,
         }
         chance = np.sqrt(ratio(1, inputs["n_states"]).sum(axis=1))
@@ -156,6 +160,8 @@ def change_between(
         "difference": described("difference", found["difference"], long_name=of),
         "low": described("low", found["low"]),
         "high": described("high", found["high"]),
+        "t": described("t", found["t"]),
+        "degrees_of_freedom": described("degrees_of_freedom", found["freedom"]),
         "p_value": described("p_value", found["p_value"], long_name="two-sided p-value"),
         "paired": described("paired", found["paired"]),
     }

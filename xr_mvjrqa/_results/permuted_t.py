@@ -1,16 +1,18 @@
-"""Student's and Welch's t under relabelling, with the same relabellings for every test."""
+"""The statistics t and F under relabelling, with the same relabellings for every test."""
 
 import itertools
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from xr_mvjrqa._engine.blas import one_blas_thread
 from xr_mvjrqa._engine.outputs import Arrays, Axis, Output, Outputs
+from xr_mvjrqa._engine.ratios import ratio
 from xr_mvjrqa._engine.runner import Runner
 from xr_mvjrqa._engine.surrogates.scores import ROUNDING, p_value
 from xr_mvjrqa._results.deriving import SLAB
@@ -27,6 +29,7 @@ class PermutedT(ABC):
     n_observations: int
     wanted: int
     seed: int
+    sides: int = field(default=2, kw_only=True)
 
     @property
     @abstractmethod
@@ -34,7 +37,10 @@ class PermutedT(ABC):
 
     @abstractmethod
     def fill(self, values: np.ndarray, found: Arrays) -> None:
-        """Fill in ``draws``, ``difference``, ``error``, ``freedom`` and ``n_used``."""
+        """Fill in signed ``draws``, ``freedom``, ``effect_size``, ``n_used`` and any estimate.
+
+        The estimate is ``difference``, with its standard ``error``.
+        """
 
     @property
     def exact(self) -> bool:
@@ -46,7 +52,7 @@ class PermutedT(ABC):
 
     @property
     def outputs(self) -> Outputs:
-        names = ("difference", "low", "high", "p_value", "smallest_p")
+        names = ("difference", "low", "high", "effect_size", "freedom", "p_value", "smallest_p")
         return dict.fromkeys(names, Output({})) | {
             "n_used": Output({}, 0),
             "draws": Output({Axis.DRAW: self.n_draws}),
@@ -70,14 +76,17 @@ class PermutedT(ABC):
         values = inputs["values"].astype(np.float64)
         values[np.isinf(values)] = np.nan
         found = {k: np.full((len(values), *o.shape), o.blank) for k, o in self.outputs.items()}
-        found |= {name: np.full(len(values), np.nan) for name in ("error", "freedom")}
+        found["error"] = np.full(len(values), np.nan)
         self.fill(values, found)
-        margin = found.pop("error") * t.ppf((1 + CONFIDENCE) / 2, found.pop("freedom"))
+        margin = found.pop("error") * t.ppf((1 + CONFIDENCE) / 2, found["freedom"])
         found["low"], found["high"] = found["difference"] - margin, found["difference"] + margin
 
         # A variance from sums of squares loses digits as t² grows, and mirror images must tie.
-        draws, seen = found["draws"], found["draws"][:, :1].copy()
+        signed = found["draws"]
+        draws, seen = abs(signed), abs(signed[:, :1])
         np.copyto(draws, seen, where=abs(draws - seen) <= seen * (1e-12 * seen**2).clip(max=1e-3))
+        np.copysign(draws, signed, out=signed)
+        draws = signed if self.sides == 1 else draws
         found["p_value"] = p_value(draws)
         top = np.fmax.reduce(draws, axis=1, keepdims=True)
         at_top = (draws >= top * (1 - ROUNDING)).sum(axis=1)
@@ -91,6 +100,19 @@ def _unit_size(deviations: np.ndarray, values: np.ndarray) -> np.ndarray:
     size = abs(deviations).max(axis=1, keepdims=True)
     rounding = 1e-13 * np.fmax.reduce(abs(values).reshape(len(values), -1), axis=1, keepdims=True)
     return deviations / np.where(size > rounding, size, np.inf)
+
+
+def _patterns(values: np.ndarray, found: Arrays) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The tests that know the same observations, and which those are. Fills in ``n_used``."""
+    patterns, which = np.unique(~np.isnan(values), axis=0, return_inverse=True)
+    for number, known in enumerate(patterns):
+        tests = np.flatnonzero(which.ravel() == number)
+        found["n_used"][tests] = known.sum()
+        yield tests, known
+
+
+def _centred(values: np.ndarray) -> np.ndarray:
+    return _unit_size(values - values.mean(axis=1, keepdims=True), values)
 
 
 @lru_cache(maxsize=1)
@@ -110,14 +132,14 @@ def _signs(job: "Paired") -> np.ndarray:
 
 @dataclass(frozen=True)
 class Paired(PermutedT):
-    """Flips the signs of the differences in (test, condition, pair) values."""
+    """Flips the signs of (test, observation) values, or of (test, 2, pair) values' differences."""
 
     @property
     def n_labellings(self) -> int:
         return 2**self.n_observations
 
     def fill(self, values: np.ndarray, found: Arrays) -> None:
-        differences = values[:, 1] - values[:, 0]
+        differences = values[:, 1] - values[:, 0] if values.ndim == 3 else values
         found["n_used"] = (~np.isnan(differences)).sum(axis=1)
         tests = np.flatnonzero(found["n_used"] > 1)
         if not tests.size:
@@ -131,7 +153,16 @@ class Paired(PermutedT):
         with one_blas_thread():
             means = scaled @ _signs(self).T / n
         squared_error = ((scaled**2).sum(axis=1, keepdims=True) / n - means**2) / (n - 1)
-        found["draws"][tests] = abs(means) / np.sqrt(squared_error.clip(_FLOOR))
+        found["draws"][tests] = means / np.sqrt(squared_error.clip(_FLOOR))
+        spread = found["error"][tests] * np.sqrt(n[:, 0])
+        found["effect_size"][tests] = ratio(found["difference"][tests], spread)
+
+
+def _shuffled(job: PermutedT, *shape: int) -> np.ndarray:
+    """(draw, *shape) ranks along the last axis: in order, and then at random."""
+    orders = np.tile(np.arange(shape[-1], dtype=np.int32), (job.n_draws, *shape[:-1], 1))
+    np.random.default_rng(job.seed).permuted(orders[1:], axis=-1, out=orders[1:])
+    return orders
 
 
 @lru_cache(maxsize=1)
@@ -139,9 +170,7 @@ def _orders(job: "Independent") -> np.ndarray:
     """(draw, observation) ranks, of which the lowest make the first group."""
     n = job.n_observations
     if not job.exact:
-        orders = np.tile(np.arange(n, dtype=np.int32), (job.n_draws, 1))
-        np.random.default_rng(job.seed).permuted(orders[1:], axis=1, out=orders[1:])
-        return orders
+        return _shuffled(job, n)
     orders = np.ones((job.n_draws, n), np.int32)
     firsts = np.array(list(itertools.combinations(range(n), job.n_first)))
     np.random.default_rng(0).shuffle(firsts[1:])
@@ -171,10 +200,7 @@ class Independent(PermutedT):
         return math.comb(self.n_observations, self.n_first)
 
     def fill(self, values: np.ndarray, found: Arrays) -> None:
-        patterns, which = np.unique(~np.isnan(values), axis=0, return_inverse=True)
-        for number, known in enumerate(patterns):
-            tests = np.flatnonzero(which.ravel() == number)
-            found["n_used"][tests] = known.sum()
+        for tests, known in _patterns(values, found):
             n_first, n_second = known[: self.n_first].sum(), known[self.n_first :].sum()
             if min(n_first, n_second) < 2:
                 continue
@@ -187,17 +213,144 @@ class Independent(PermutedT):
             found["freedom"][tests] = 1 / (
                 share**2 / (n_first - 1) + (1 - share) ** 2 / (n_second - 1)
             )
+            freedom = n_first + n_second - 2
+            pooled = (a * n_first * (n_first - 1) + b * n_second * (n_second - 1)) / freedom
+            cohen = ratio(found["difference"][tests], np.sqrt(pooled))
+            found["effect_size"][tests] = cohen * (1 - 3 / (4 * freedom - 1))
             draws, in_first = _in_first(self, known.tobytes())
-            scaled = _unit_size(own - own.mean(axis=1, keepdims=True), own)
+            scaled = _centred(own)
             found["draws"][np.ix_(tests, draws)] = _welch(scaled, in_first, n_first, n_second)
 
 
 @one_blas_thread()
 def _welch(values: np.ndarray, in_first: np.ndarray, n_first: int, n_second: int) -> np.ndarray:
-    """|t| on (test, draw)."""
+    """t on (test, draw)."""
     sums, squares = values @ in_first.T, values**2 @ in_first.T
     first, second = sums / n_first, (values.sum(axis=1, keepdims=True) - sums) / n_second
     other_squares = (values**2).sum(axis=1, keepdims=True) - squares
     squared_error = (squares / n_first - first**2) / (n_first - 1)
     squared_error += (other_squares / n_second - second**2) / (n_second - 1)
-    return abs(second - first) / np.sqrt(squared_error.clip(_FLOOR))
+    return (second - first) / np.sqrt(squared_error.clip(_FLOOR))
+
+
+@lru_cache(maxsize=1)
+def _arrangements(job: "_Labelled") -> np.ndarray:
+    """(draw, observation): every distinct order of the labels, or else random ranks."""
+    if not job.exact:
+        return _shuffled(job, job.n_observations)
+    rows = np.empty((1, 0))
+    for label, count in zip(*np.unique(job.labels, return_counts=True), strict=True):
+        places = itertools.combinations_with_replacement(range(rows.shape[1] + 1), count)
+        rows = np.concatenate([np.insert(rows, place, label, axis=1) for place in places])
+    others = rows[(rows != job.labels).any(axis=1)]
+    return np.vstack([job.labels, np.random.default_rng(0).permutation(others)])
+
+
+@lru_cache(maxsize=1)
+def _relabelled(job: "_Labelled", known_bytes: bytes) -> tuple[np.ndarray, np.ndarray]:
+    """The draws that keep the known observations' labels among them, and those labels."""
+    known = np.frombuffer(known_bytes, bool)
+    rows, labels = _arrangements(job)[:, known], np.array(job.labels)[known]
+    if not job.exact:
+        return np.arange(len(rows)), labels[rows if known.all() else rows.argsort().argsort()]
+    draws = np.flatnonzero((np.sort(rows) == np.sort(labels)).all(axis=1))
+    return draws, rows[draws]
+
+
+@dataclass(frozen=True)
+class _Labelled(PermutedT):
+    """Permutes a number that each observation of (test, observation) values has."""
+
+    labels: tuple[float, ...]
+
+    @cached_property
+    def n_labellings(self) -> int:
+        ties = np.unique(self.labels, return_counts=True)[1].tolist()
+        return math.factorial(self.n_observations) // math.prod(map(math.factorial, ties))
+
+
+@dataclass(frozen=True)
+class Groups(_Labelled):
+    """Welch's F between the groups that the labels number, and η²."""
+
+    @one_blas_thread()
+    def fill(self, values: np.ndarray, found: Arrays) -> None:
+        codes = np.array(self.labels, int)
+        k = codes.max() + 1
+        for tests, known in _patterns(values, found):
+            sizes = np.bincount(codes[known], minlength=k)
+            if sizes.min() < 2:
+                continue
+            draws, labels = _relabelled(self, known.tobytes())
+            # An array for each group must fit where one for each test did.
+            for part in np.array_split(tests, min(k, tests.size)):
+                own, n = _centred(values[part][:, known]), sizes[:, None, None]
+                both = np.stack([own, own**2])
+                means, squares = np.stack([both @ (labels == g).T for g in range(k)], axis=1) / n
+                weights = 1 / ((squares - means**2) / (n - 1)).clip(_FLOOR)
+                shares = weights / weights.sum(axis=0)
+                between = (weights * (means - (shares * means).sum(axis=0)) ** 2).sum(axis=0)
+                unequal = ((1 - shares) ** 2 / (n - 1)).sum(axis=0) / (k**2 - 1)
+                found["draws"][np.ix_(part, draws)] = (
+                    between / (k - 1) / (1 + 2 * (k - 2) * unequal)
+                )
+                found["freedom"][part] = 1 / (3 * unequal[:, 0])
+                found["effect_size"][part] = ratio(sizes @ means[..., 0] ** 2, both[1].sum(axis=1))
+
+
+@dataclass(frozen=True)
+class Slope(_Labelled):
+    """The t of the least-squares slope on the labels, and Pearson's r."""
+
+    @one_blas_thread()
+    def fill(self, values: np.ndarray, found: Arrays) -> None:
+        for tests, known in _patterns(values, found):
+            x, own = np.array(self.labels)[known], values[tests][:, known]
+            if x.size < 3 or x.min() == x.max():
+                continue
+            draws, labels = _relabelled(self, known.tobytes())
+            scaled, freedom = _centred(own), x.size - 2
+            size = np.sqrt((scaled**2).sum(axis=1, keepdims=True) * x.size).clip(_FLOOR)
+            r = scaled @ (labels - x.mean()).T / (size * x.std())
+            found["draws"][np.ix_(tests, draws)] = r / np.sqrt(((1 - r**2) / freedom).clip(_FLOOR))
+            scale = own.std(axis=1) / x.std()
+            found["difference"][tests] = r[:, 0] * scale
+            found["error"][tests] = np.sqrt((1 - r[:, 0] ** 2).clip(0) / freedom) * scale
+            found["freedom"][tests], found["effect_size"][tests] = freedom, r[:, 0]
+
+
+@lru_cache(maxsize=1)
+def _within(job: "Repeated") -> np.ndarray:
+    """(draw, observation, level): each observation's own order of the levels."""
+    if not job.exact:
+        return _shuffled(job, job.n_observations, job.n_levels)
+    orders = np.array(list(itertools.permutations(range(job.n_levels))))
+    chosen = np.indices((len(orders),) * job.n_observations).reshape(job.n_observations, -1).T
+    np.random.default_rng(0).shuffle(chosen[1:])
+    return orders[chosen]
+
+
+@dataclass(frozen=True)
+class Repeated(PermutedT):
+    """The repeated-measures F of (test, level, observation) values, and partial η²."""
+
+    n_levels: int
+
+    @property
+    def n_labellings(self) -> int:
+        return math.factorial(self.n_levels) ** self.n_observations
+
+    @one_blas_thread()
+    def fill(self, values: np.ndarray, found: Arrays) -> None:
+        deviations = (values - values.mean(axis=1, keepdims=True)).transpose(0, 2, 1)
+        found["n_used"] = (~np.isnan(deviations[..., 0])).sum(axis=1)
+        tests = np.flatnonzero(found["n_used"] > 1)
+        if not tests.size:
+            return
+        own = _unit_size(np.nan_to_num(deviations[tests]).reshape(tests.size, -1), values[tests])
+        n, levels = found["n_used"][tests, None], _within(self).reshape(self.n_draws, -1)
+        between = sum((own @ (levels == level).T) ** 2 for level in range(self.n_levels)) / n
+        total = (own**2).sum(axis=1, keepdims=True)
+        found["draws"][tests] = between / ((total - between) / (n - 1)).clip(_FLOOR)
+        found["freedom"][tests] = (n[:, 0] - 1) * (self.n_levels - 1)
+        found["effect_size"][tests] = ratio(between[:, 0], total[:, 0])

@@ -106,9 +106,9 @@ def pool(result: xr.Dataset | xr.DataArray, over: Hashable | Iterable[Hashable])
     (0.01, 8)
     """
     result = as_dataset(result)
-    if "difference" in result:
+    if "difference" in result or "degrees_of_freedom" in result:
         raise ValueError(
-            "Contrasts cannot be pooled, because their scores have no sign. Average each "
+            "Contrasts cannot be pooled, because each has its own permutations. Average each "
             "subject's trials within each condition, and contrast those means over the subjects."
         )
     tests = find_tests(result, () if over is None else over, "pool")

@@ -17,10 +17,10 @@ from xr_mvjrqa._base.warn import warn
 from xr_mvjrqa._engine.blas import one_blas_thread
 from xr_mvjrqa._labels.variables import (
     BETWEEN_LABELS,
+    CONTRAST_SCORES,
     ENDS_OF_CORRELATION,
     INTERVAL,
     LONG_NAMES,
-    T_STATISTIC,
 )
 from xr_mvjrqa._netcdf.conversion import safe_name
 from xr_mvjrqa._results.deriving import derived, recorded
@@ -154,9 +154,14 @@ _NOT_MEASURES = (
     *("p_corrected", "within_tolerance", "n_states", "n_states_y", "n_pairs"),
 )
 # Nor are these. Users have such names too, so ours go by their descriptions.
-_DESCRIBED = ("score", "paired", *INTERVAL, *BETWEEN_LABELS)
+_DESCRIBED = (
+    *("score", "paired", "t", "t_null", "degrees_of_freedom", "degrees_of_freedom_between"),
+    *INTERVAL,
+    *BETWEEN_LABELS,
+)
 _STATISTICS_OF_TESTS = (
-    T_STATISTIC,
+    *CONTRAST_SCORES.values(),
+    *(LONG_NAMES[end].replace("difference", "slope") for end in ("low", "high")),
     *map(LONG_NAMES.get, _DESCRIBED),
     *ENDS_OF_CORRELATION.values(),
 )
