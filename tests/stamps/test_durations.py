@@ -97,6 +97,7 @@ def test_the_step_is_that_after_coarsening_or_decimation():
     [
         (X, "205ms", "window='205ms' is 20.5 samples.*'200ms' or '210ms'"),
         (X, "1us", "1 and 2 samples"),
+        (X, "2 secnds", "2 secnds. cannot be read as a duration"),
         (X.drop_vars("time"), "1s", "window='1s'.*'time' has no stamps with a unit"),
         (pair(np.arange(N) / 100)[0], "1s", "no stamps with a unit"),
         (X.drop_isel(time=120), "1s", "evenly spaced.*0.01 to 0.02 s"),

@@ -15,7 +15,7 @@ from xr_mvjrqa._inference.linear import add_correlations, linear_names, plan_lin
 from xr_mvjrqa._inference.surrogates import Method, Period, parse_surrogates
 from xr_mvjrqa._inference.testing import add_test, run_test
 from xr_mvjrqa._labels.diagnosis import data_checks
-from xr_mvjrqa._labels.durations import takes_durations
+from xr_mvjrqa._labels.durations import Samples, takes_durations
 from xr_mvjrqa._labels.options import (
     Channels,
     Data,
@@ -46,14 +46,14 @@ def dependence(
     rr: Rates = RATES,
     *,
     given: Data | Sequence[Data] | None = None,
-    given_lags: int | Iterable[int] | None = None,
+    given_lags: Samples | Iterable[Samples] | None = None,
     method: Method = "shift",
     n_surrogates: int = 999,
     period: Period = "auto",
     trial: Hashable = "trial",
-    lags: Iterable[int] | None = None,
-    window: int | None = None,
-    step: int | None = None,
+    lags: Iterable[Samples] | None = None,
+    window: Samples | None = None,
+    step: Samples | None = None,
     by: xr.DataArray | str | None = None,
     linear: bool = False,
     interval: bool = False,
@@ -62,11 +62,11 @@ def dependence(
     dim: Hashable = "time",
     channel: Channels = "channel",
     embed: Each[int] = 1,
-    delay: Each[int] = 1,
+    delay: Each[Samples] = 1,
     normalize: Each[Normalize] = "zscore",
     metric: Each[Metric] = "euclidean",
     weights: Each[Weights] = None,
-    theiler: int = 1,
+    theiler: Samples = 1,
 ) -> xr.Dataset:
     """Test whether two systems are coupled, with one p-value for several recurrence rates.
 
@@ -85,7 +85,7 @@ def dependence(
         weighted and reduced to at most 4 principal components. One of x and y may hold
         categories, and then stays as it is. The attribute ``given`` records what was given.
         In a test across many short trials, y has one fit over all of them.
-    given_lags : int or sequence of int, optional
+    given_lags : int, duration or sequence of them, optional
         The delays of ``given`` to account for, in samples; by default only 0. Systems that have
         memory need its past too, as in ``range(4)``, and a warning then names the lags to use.
     method : {"shift", "trials"}, default "shift"

@@ -16,7 +16,7 @@ from xr_mvjrqa._base.warn import MissingDataWarning, Notice
 from xr_mvjrqa._engine.jobs.embedding import FEW_FALSE, FEWEST_STATES, Embedding
 from xr_mvjrqa._inference.solve import run_job
 from xr_mvjrqa._labels.diagnosis import Findings
-from xr_mvjrqa._labels.durations import takes_durations
+from xr_mvjrqa._labels.durations import Samples, takes_durations
 from xr_mvjrqa._labels.options import (
     Channels,
     Data,
@@ -106,8 +106,8 @@ def _check_estimates(channels: ChannelNames, variables: Findings) -> Iterator[No
 def estimate_embedding(
     x: Data,
     *,
-    delay: int | None = None,
-    max_delay: int = 50,
+    delay: Samples | None = None,
+    max_delay: Samples = 50,
     max_embed: int = 10,
     dim: Hashable = "time",
     channel: Channels = "channel",
@@ -124,9 +124,9 @@ def estimate_embedding(
     x : DataArray or Dataset
         A system of numbers; on the accessor, the object itself. NaN marks missing samples, and
         no state bridges a gap. Dask-backed input gives a lazy result.
-    delay : int, optional
+    delay : int or duration, optional
         Use this delay instead of estimating one. Maps need ``delay=1``.
-    max_delay : int, default 50
+    max_delay : int or duration, default 50
         The longest lag to try, in samples.
     max_embed : int, default 10
         The most copies of each channel to try.

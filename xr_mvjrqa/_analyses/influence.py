@@ -22,7 +22,7 @@ from xr_mvjrqa._engine.surrogates.shifts import Shifting
 from xr_mvjrqa._inference.link_checks import link_checks
 from xr_mvjrqa._inference.solve import run_job, solve_across_trials
 from xr_mvjrqa._inference.surrogates import Method, Period, Surrogates, parse_surrogates
-from xr_mvjrqa._labels.durations import takes_durations
+from xr_mvjrqa._labels.durations import Samples, takes_durations
 from xr_mvjrqa._labels.groups import named_inputs
 from xr_mvjrqa._labels.links import ENDS
 from xr_mvjrqa._labels.options import (
@@ -160,7 +160,7 @@ def influence(
     x: Data,
     y: Data,
     *,
-    lags: Iterable[int] = range(4),
+    lags: Iterable[Samples] = range(4),
     given: Data | Sequence[Data] | None = None,
     components: int = 4,
     method: Method = "shift",
@@ -181,7 +181,7 @@ def influence(
 
     Parameters
     ----------
-    lags : sequence of int, default range(4)
+    lags : sequence of int or duration, default range(4)
         In samples. The positive lags are searched for directed links, and 0 asks for simultaneous
         ones. Oversampled data need wider steps, such as ``[5, 10, 15]``.
 
@@ -209,7 +209,7 @@ def influence(
 def direct_links(
     systems: Mapping[Any, Data],
     *,
-    lags: Iterable[int] = range(4),
+    lags: Iterable[Samples] = range(4),
     given: Data | Sequence[Data] | None = None,
     components: int = 4,
     method: Method = "shift",
@@ -234,7 +234,7 @@ def direct_links(
     systems : mapping of name to DataArray or Dataset
         Up to 200 systems on one time axis; a gap in one is a gap in all. A Dataset counts as a
         mapping, so ``da.to_dataset("station")`` makes a system of each station.
-    lags : sequence of int, default range(4)
+    lags : sequence of int or duration, default range(4)
         In samples. The positive lags are searched for directed links, and 0 asks for simultaneous
         ones. ``[0]`` suits data without a useful order in time, and oversampled data need wider
         steps, such as ``[5, 10, 15]``.

@@ -17,7 +17,7 @@ from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._inference.checks import few_times_carry
 from xr_mvjrqa._inference.solve import solve
 from xr_mvjrqa._labels.diagnosis import Findings, Labels, along, usual_checks, within_tolerance
-from xr_mvjrqa._labels.durations import takes_durations
+from xr_mvjrqa._labels.durations import Samples, takes_durations
 from xr_mvjrqa._labels.options import (
     Channels,
     Data,
@@ -106,22 +106,22 @@ def joint(
     dim: Hashable = "time",
     channel: Channels = "channel",
     embed: Each[int] = 1,
-    delay: Each[int] = 1,
+    delay: Each[Samples] = 1,
     normalize: Each[Normalize] = "zscore",
     metric: Each[Metric] = "euclidean",
     weights: Each[Weights] = None,
-    theiler: int = 1,
+    theiler: Samples = 1,
     ties: Ties = "nearest",
     tolerance: float | None = None,
     lines: WhichLines = False,
     min_line: MinLine = 2,
     histograms: int | None = None,
-    diag_theiler: int | None = None,
-    profile: int | None = None,
+    diag_theiler: Samples | None = None,
+    profile: Samples | None = None,
     adjusted: bool = False,
-    lags: Iterable[int] | None = None,
-    window: int | None = None,
-    step: int | None = None,
+    lags: Iterable[Samples] | None = None,
+    window: Samples | None = None,
+    step: Samples | None = None,
 ) -> xr.Dataset:
     """Measure the coupling of two systems by how often they recur together.
 
@@ -162,30 +162,30 @@ def lagged(
     y: Data,
     rr: Rates = None,
     *,
-    lags: Iterable[int],
+    lags: Iterable[Samples],
     radius: Each[Radius] | None = None,
     dim: Hashable = "time",
     channel: Channels = "channel",
     embed: Each[int] = 1,
-    delay: Each[int] = 1,
+    delay: Each[Samples] = 1,
     normalize: Each[Normalize] = "zscore",
     metric: Each[Metric] = "euclidean",
     weights: Each[Weights] = None,
-    theiler: int = 1,
+    theiler: Samples = 1,
     ties: Ties = "nearest",
     tolerance: float | None = None,
     lines: WhichLines = False,
     min_line: MinLine = 2,
     histograms: int | None = None,
-    diag_theiler: int | None = None,
-    profile: int | None = None,
+    diag_theiler: Samples | None = None,
+    profile: Samples | None = None,
     adjusted: bool = False,
 ) -> xr.Dataset:
     """Run ``joint`` with ``lags``. A peak at a positive lag means that x leads.
 
     Parameters
     ----------
-    lags : sequence of int
+    lags : sequence of int or duration
         In samples. Lag L pairs x(t) with y(t + L), and equals ``joint`` on that overlap.
 
     Returns
@@ -216,33 +216,33 @@ def windowed(
     y: Data,
     rr: Rates = None,
     *,
-    window: int,
-    step: int | None = None,
+    window: Samples,
+    step: Samples | None = None,
     radius: Each[Radius] | None = None,
     dim: Hashable = "time",
     channel: Channels = "channel",
     embed: Each[int] = 1,
-    delay: Each[int] = 1,
+    delay: Each[Samples] = 1,
     normalize: Each[Normalize] = "zscore",
     metric: Each[Metric] = "euclidean",
     weights: Each[Weights] = None,
-    theiler: int = 1,
+    theiler: Samples = 1,
     ties: Ties = "nearest",
     tolerance: float | None = None,
     lines: WhichLines = False,
     min_line: MinLine = 2,
     histograms: int | None = None,
-    diag_theiler: int | None = None,
-    profile: int | None = None,
+    diag_theiler: Samples | None = None,
+    profile: Samples | None = None,
     adjusted: bool = False,
 ) -> xr.Dataset:
     """Run ``joint`` on each whole window of the time axis.
 
     Parameters
     ----------
-    window : int
+    window : int or duration
         The samples in a window. Each window is normalised and thresholded on its own.
-    step : int, optional
+    step : int or duration, optional
         The samples from one window to the next; by default ``window``.
 
     Returns

@@ -24,7 +24,7 @@ from xr_mvjrqa._inference.pairwise_checks import with_doubts
 from xr_mvjrqa._inference.surrogates import Method, Period, Surrogates, parse_surrogates
 from xr_mvjrqa._inference.testing import add_test, run_test
 from xr_mvjrqa._labels.diagnosis import within_tolerance
-from xr_mvjrqa._labels.durations import takes_durations
+from xr_mvjrqa._labels.durations import Samples, takes_durations
 from xr_mvjrqa._labels.groups import named_inputs, split_by
 from xr_mvjrqa._labels.links import LinkTable
 from xr_mvjrqa._labels.options import (
@@ -135,24 +135,24 @@ def network(
     rr: Rates = None,
     *,
     directed: bool = False,
-    horizon: int = 1,
+    horizon: Samples = 1,
     method: Method = "shift",
     n_surrogates: int = 999,
     period: Period = "auto",
     trial: Hashable = "trial",
-    lags: Iterable[int] | None = None,
-    window: int | None = None,
-    step: int | None = None,
+    lags: Iterable[Samples] | None = None,
+    window: Samples | None = None,
+    step: Samples | None = None,
     rng: Seed = None,
     radius: ByName[Radius] | None = None,
     dim: Hashable = "time",
     channel: Channels = "channel",
     embed: ByName[int] = 1,
-    delay: ByName[int] = 1,
+    delay: ByName[Samples] = 1,
     normalize: ByName[Normalize] = "zscore",
     metric: ByName[Metric] = "euclidean",
     weights: ByName[Weights] = None,
-    theiler: int = 1,
+    theiler: Samples = 1,
     ties: Ties = "nearest",
     tolerance: float | None = None,
 ) -> xr.Dataset:
@@ -170,7 +170,7 @@ def network(
     systems : mapping of name to DataArray or Dataset
         At least two systems on one time axis. A Dataset counts as a mapping, so that each of
         its variables is a system.
-    lags : sequence of int, optional
+    lags : sequence of int or duration, optional
         Repeat the analysis at each of these lags, in samples. Lag L pairs the source at t with
         the target at t + L. ``q_value`` is corrected within each lag and window.
 
@@ -209,24 +209,24 @@ def network_by(
     rr: Rates = None,
     *,
     directed: bool = False,
-    horizon: int = 1,
+    horizon: Samples = 1,
     method: Method = "shift",
     n_surrogates: int = 999,
     period: Period = "auto",
     trial: Hashable = "trial",
-    lags: Iterable[int] | None = None,
-    window: int | None = None,
-    step: int | None = None,
+    lags: Iterable[Samples] | None = None,
+    window: Samples | None = None,
+    step: Samples | None = None,
     rng: Seed = None,
     radius: ByName[Radius] | None = None,
     dim: Hashable = "time",
     channel: Channels = "channel",
     embed: ByName[int] = 1,
-    delay: ByName[int] = 1,
+    delay: ByName[Samples] = 1,
     normalize: ByName[Normalize] = "zscore",
     metric: ByName[Metric] = "euclidean",
     weights: ByName[Weights] = None,
-    theiler: int = 1,
+    theiler: Samples = 1,
     ties: Ties = "nearest",
     tolerance: float | None = None,
 ) -> xr.Dataset:
@@ -241,7 +241,7 @@ def network_by(
     by : str
         A dimension, each of whose labels is a system, or a coordinate that groups the channels.
         Channels whose group is missing are left out.
-    lags : sequence of int, optional
+    lags : sequence of int or duration, optional
         Repeat the analysis at each of these lags, in samples. Lag L pairs the source at t with
         the target at t + L. ``q_value`` is corrected within each lag and window.
 

@@ -17,7 +17,7 @@ from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._inference.solve import run_job
 from xr_mvjrqa._labels.broadcast import broadcast_coords
 from xr_mvjrqa._labels.diagnosis import Findings, data_checks
-from xr_mvjrqa._labels.durations import takes_durations
+from xr_mvjrqa._labels.durations import Samples, takes_durations
 from xr_mvjrqa._labels.options import (
     Channels,
     Data,
@@ -47,11 +47,11 @@ def pattern(
     dim: Hashable = "time",
     channel: Channels = "channel",
     embed: int = 1,
-    delay: int = 1,
+    delay: Samples = 1,
     normalize: Each[Normalize] = "zscore",
     metric: Metric = "euclidean",
     weights: Each[Weights] = None,
-    theiler: int = 1,
+    theiler: Samples = 1,
 ) -> xr.Dataset:
     """Find the direction among x's channels along which x is most alike when y recurs.
 
@@ -68,7 +68,7 @@ def pattern(
         How many patterns to find. They are at right angles to each other.
     embed : int, default 1
         The number of delayed copies of each channel in a state of y. x is not embedded.
-    delay : int, default 1
+    delay : int or duration, default 1
         The samples between those copies.
     metric : {"euclidean", "manhattan", "chebyshev", "hamming"}, default "euclidean"
         The distance between the states of y.

@@ -18,7 +18,7 @@ from xr_mvjrqa._engine.structure.picture import Density, Points, cell_borders
 from xr_mvjrqa._inference.solve import solve
 from xr_mvjrqa._labels.cross import CrossProblem
 from xr_mvjrqa._labels.diagnosis import Labels, data_checks, missed_rates
-from xr_mvjrqa._labels.durations import takes_durations
+from xr_mvjrqa._labels.durations import Samples, takes_durations
 from xr_mvjrqa._labels.options import (
     Channels,
     Data,
@@ -51,11 +51,11 @@ def recurrence_plot(
     dim: Hashable = "time",
     channel: Channels = "channel",
     embed: Each[int] = 1,
-    delay: Each[int] = 1,
+    delay: Each[Samples] = 1,
     normalize: Each[Normalize] = "zscore",
     metric: Each[Metric] = "euclidean",
     weights: Each[Weights] = None,
-    theiler: int | None = None,
+    theiler: Samples | None = None,
     ties: Ties = "nearest",
     tolerance: float | None = None,
 ) -> xr.DataArray:
@@ -68,7 +68,7 @@ def recurrence_plot(
     cross : bool, default False
         Give the one cross recurrence matrix of x and y, as ``cross`` defines it, with x along
         ``time_i``. The two then share their channels and options, and may differ in length.
-    theiler : int, optional
+    theiler : int or duration, optional
         Pairs fewer than this many samples apart are left out. It is 1, or 0 with ``cross``.
     bins : int, optional
         Give the mean of the matrix in ``bins`` × ``bins`` cells instead, which needs no N × N

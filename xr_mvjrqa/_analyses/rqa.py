@@ -13,7 +13,7 @@ from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._inference.solve import solve
 from xr_mvjrqa._labels.cross import CrossProblem
 from xr_mvjrqa._labels.diagnosis import usual_checks, within_tolerance
-from xr_mvjrqa._labels.durations import takes_durations
+from xr_mvjrqa._labels.durations import Samples, takes_durations
 from xr_mvjrqa._labels.options import (
     Channels,
     Data,
@@ -46,20 +46,20 @@ def rqa(
     dim: Hashable = "time",
     channel: Channels = "channel",
     embed: int = 1,
-    delay: int = 1,
+    delay: Samples = 1,
     normalize: Normalize = "zscore",
     metric: Metric = "euclidean",
     weights: Weights = None,
-    theiler: int = 1,
+    theiler: Samples = 1,
     ties: Ties = "nearest",
     tolerance: float | None = None,
     lines: WhichLines = True,
     min_line: MinLine = 2,
     histograms: int | None = None,
-    diag_theiler: int | None = None,
-    profile: int | None = None,
-    window: int | None = None,
-    step: int | None = None,
+    diag_theiler: Samples | None = None,
+    profile: Samples | None = None,
+    window: Samples | None = None,
+    step: Samples | None = None,
 ) -> xr.Dataset:
     """Quantify the recurrences of one multichannel system (MdRQA).
 
@@ -121,21 +121,21 @@ def cross(
     dim: Hashable = "time",
     channel: Channels = "channel",
     embed: int = 1,
-    delay: int = 1,
+    delay: Samples = 1,
     normalize: Normalize = "zscore",
     metric: Metric = "euclidean",
     weights: Weights = None,
-    theiler: int = 0,
+    theiler: Samples = 0,
     ties: Ties = "nearest",
     tolerance: float | None = None,
     lines: WhichLines = True,
     min_line: MinLine = 2,
     histograms: int | None = None,
-    diag_theiler: int | None = None,
-    profile: int | None = None,
-    lags: Iterable[int] | None = None,
-    window: int | None = None,
-    step: int | None = None,
+    diag_theiler: Samples | None = None,
+    profile: Samples | None = None,
+    lags: Iterable[Samples] | None = None,
+    window: Samples | None = None,
+    step: Samples | None = None,
 ) -> xr.Dataset:
     """Quantify how the states of x recur in y, in one shared space (CRQA and MdCRQA).
 
@@ -150,11 +150,11 @@ def cross(
     channel : str, sequence of str or None, default "channel"
         The dimensions that make up a state. All others broadcast. A channel that either system
         lacks throughout a recording is dropped from both.
-    theiler : int, default 0
+    theiler : int or duration, default 0
         Pairs x(i), y(j) whose positions i and j are fewer than this many apart are left out.
     lines : bool or "all", default True
         Include the line measures. "all" adds those of white lines, ``divergence`` and ``trend``.
-    profile : int, optional
+    profile : int or duration, optional
         Add ``rate_by_lag``, the recurrence rate of each diagonal, along ``separation`` from
         −``profile`` to ``profile``. At a positive separation, x leads. With ``window``, this is
         the map of recurrence by lag and time. Windows and ``lags`` need x and y of one length.

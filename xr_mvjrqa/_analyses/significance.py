@@ -14,7 +14,7 @@ from xr_mvjrqa._engine.surrogates.statistics import Jrci
 from xr_mvjrqa._inference.checks import jrci_checks
 from xr_mvjrqa._inference.surrogates import Method, Period, parse_surrogates
 from xr_mvjrqa._inference.testing import add_test, run_test
-from xr_mvjrqa._labels.durations import takes_durations
+from xr_mvjrqa._labels.durations import Samples, takes_durations
 from xr_mvjrqa._labels.options import (
     Channels,
     Data,
@@ -49,26 +49,26 @@ def significance(
     n_surrogates: int = 999,
     period: Period = "auto",
     trial: Hashable = "trial",
-    lags: Iterable[int] | None = None,
-    window: int | None = None,
-    step: int | None = None,
+    lags: Iterable[Samples] | None = None,
+    window: Samples | None = None,
+    step: Samples | None = None,
     rng: Seed = None,
     radius: Each[Radius] | None = None,
     dim: Hashable = "time",
     channel: Channels = "channel",
     embed: Each[int] = 1,
-    delay: Each[int] = 1,
+    delay: Each[Samples] = 1,
     normalize: Each[Normalize] = "zscore",
     metric: Each[Metric] = "euclidean",
     weights: Each[Weights] = None,
-    theiler: int = 1,
+    theiler: Samples = 1,
     ties: Ties = "nearest",
     tolerance: float | None = None,
     lines: WhichLines = False,
     min_line: MinLine = 2,
     histograms: int | None = None,
-    diag_theiler: int | None = None,
-    profile: int | None = None,
+    diag_theiler: Samples | None = None,
+    profile: Samples | None = None,
 ) -> xr.Dataset:
     """Test JRCI against surrogates that keep each system's own recurrences.
 

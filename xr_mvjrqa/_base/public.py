@@ -47,7 +47,7 @@ _PARAMETERS = {
         systems, ``(None, "channel")`` sets each channel of x against the whole of y.""",
     "embed": """int, default 1
         The number of delayed copies of each channel in a state.{each}""",
-    "delay": """int, default 1
+    "delay": """int or duration, default 1
         The samples between those copies.{each}""",
     "normalize": """{{"zscore", "minmax", "rank", None}}, default "zscore"
         How each numeric channel is scaled, over the complete time steps. "rank" takes its normal
@@ -57,7 +57,7 @@ _PARAMETERS = {
     "weights": """DataArray, optional
         Non-negative factors on each channel's term of the distance, such as cos(latitude).
         They apply to each system that has their dimensions.{each}""",
-    "theiler": """int, default 1
+    "theiler": """int or duration, default 1
         Pairs fewer than this many samples apart are left out. 1 drops only self-pairs.""",
     "ties": """{{"nearest", "split"}}, default "nearest"
         Where tied distances make ``rr`` unattainable, take the nearest rate, or meet it exactly
@@ -73,15 +73,15 @@ _PARAMETERS = {
     "histograms": """int, optional
         With the line measures, add ``diag_histogram``, ``vert_histogram`` and, for ``lines="all"``,
         ``white_histogram``: the counts by ``length``, from 1 to this, which holds all longer.""",
-    "diag_theiler": """int, optional
+    "diag_theiler": """int or duration, optional
         A wider Theiler window for diagonal lines and ``trend`` only. ``theiler=0, diag_theiler=1``
         is the convention of pyunicorn and PyRQA.""",
-    "profile": """int, optional
+    "profile": """int or duration, optional
         Add ``rate_by_lag``, the recurrence rate of each diagonal, along ``separation`` from 0 to
         this. It is NaN where no pair is counted.""",
     "directed": """bool, default False
         Test the ``gain`` of ``direction`` instead of JRCI.""",
-    "horizon": """int, default 1
+    "horizon": """int or duration, default 1
         How many samples a directed test looks ahead.""",
     "method": """{{"shift", "trials"}}, default "shift"
         "shift" tests each recording, by rotating one system's recurrences along the time axis.
@@ -92,20 +92,22 @@ _PARAMETERS = {
     "adjusted": """bool, default False
         Add ``jrr_expected``, chance matched lag by lag, and ``jrci_adjusted``, which is 1 for
         independent systems however smooth they are.""",
-    "period": """int or "auto", default "auto"
+    "period": """int, duration or "auto", default "auto"
         Shifts are multiples of this many samples, so that a shared cycle does not count as
         coupling. If the time axis holds at least 20 full years, "auto" shifts by whole years, and
         if it holds 20 full days, by whole days. Otherwise it uses every shift. The attribute
         ``period`` records the value used.""",
-    "lags": """sequence of int, optional
+    "lags": """sequence of int or duration, optional
         Repeat the analysis at each of these lags, in samples, along a dimension ``lag``. Lag L
         pairs x(t) with y(t + L) on their overlap, so a peak at a positive lag means that x leads.
-        With ``window``, the overlap is taken within each window.""",
-    "window": """int, optional
+        With ``window``, the overlap is taken within each window. Durations, such as ``"200ms"``,
+        ``"3D"`` or a ``pandas.timedelta_range``, add the coordinate ``lag_time``.""",
+    "window": """int or duration, optional
         Repeat the analysis in each whole window of this many samples, along ``dim``. Each is
         normalised and thresholded on its own, and labelled by its sample ``window // 2``.
-        ``window_start`` and ``window_end`` are its first and last sample.""",
-    "step": """int, optional
+        ``window_start`` and ``window_end`` are its first and last sample. A duration, such as
+        ``"2s"``, ``"30 years"`` or a timedelta, must be a whole number of samples.""",
+    "step": """int or duration, optional
         The samples from one window to the next; by default ``window``.""",
     "given": """DataArray, Dataset or list of them, optional
         Systems that every test accounts for, at lag 0 and at the positive lags: an index, a field,

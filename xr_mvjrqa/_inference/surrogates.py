@@ -12,13 +12,14 @@ from xr_mvjrqa._base.warn import warn
 from xr_mvjrqa._engine.jobs.surrogate_tests import count_permutations
 from xr_mvjrqa._engine.surrogates.ring import count_shifts
 from xr_mvjrqa._engine.surrogates.shifts import Shifting
+from xr_mvjrqa._labels.durations import Samples
 from xr_mvjrqa._labels.problem import Problem
 from xr_mvjrqa._netcdf.conversion import safe_name
 from xr_mvjrqa._stamps.comparing import read_dates_too, warn_of_irregular_steps
 from xr_mvjrqa._stamps.cycles import find_cycles
 
 Method: TypeAlias = Literal["shift", "trials"]
-Period: TypeAlias = int | Literal["auto"] | None
+Period: TypeAlias = Samples | Literal["auto"] | None
 
 # With fewer cycles, there are too few shifts to reach p = 0.05.
 _FEWEST_CYCLES = 20

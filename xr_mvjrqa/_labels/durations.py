@@ -2,8 +2,9 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,8 @@ from xr_mvjrqa._stamps.durations import Step, read_duration, sampling_step
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+# Callers may give a duration of any type, but the function itself gets an int.
+Samples: TypeAlias = int | Any
 
 # The options that count samples, and the least value of each.
 _IN_SAMPLES: dict[str, int | None] = {
@@ -42,6 +45,11 @@ class _Counter:
                 check_inputs(self.systems, self.dim, ())
                 self.step = sampling_step(self.systems, self.dim, subject)
             return self.step.samples(duration, subject, _IN_SAMPLES[name])
+        if isinstance(value, str) and re.search(r"\d\s*[a-zA-Z]", value):
+            raise ValueError(
+                f"{name}={value!r} cannot be read as a duration. Write it like '200ms', '3D' or "
+                "'6 months', or give it in samples."
+            )
         each = functools.partial(self.samples, name)
         if isinstance(value, dict):
             return {key: each(own) for key, own in value.items()}

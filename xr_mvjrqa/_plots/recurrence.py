@@ -13,6 +13,7 @@ import xarray as xr
 
 from xr_mvjrqa._analyses.recurrence_plot import recurrence_plot
 from xr_mvjrqa._base.public import PAIR, public
+from xr_mvjrqa._labels.durations import Samples
 from xr_mvjrqa._plots import canvas
 from xr_mvjrqa._plots.canvas import value_labels
 from xr_mvjrqa._plots.scales import Scale
@@ -45,11 +46,11 @@ def recurrence(
     dim: Hashable = "time",
     channel: Hashable | Sequence[Hashable] | None = "channel",
     embed: int | tuple[int, int] = 1,
-    delay: int | tuple[int, int] = 1,
+    delay: Samples | tuple[Samples, Samples] = 1,
     normalize: str | tuple[str | None, str | None] | None = "zscore",
     metric: str | tuple[str, str] = "euclidean",
     weights: Any = None,
-    theiler: int | None = None,
+    theiler: Samples | None = None,
     tolerance: float | None = None,
     ax: canvas.AnyAxes | None = None,
 ) -> Axes | np.ndarray:
@@ -65,7 +66,7 @@ def recurrence(
     cross : bool, default False
         Draw the one cross recurrence plot of x and y instead. x is on the vertical axis and y on
         the horizontal, so the vertical lines of ``cross`` are vertical here.
-    theiler : int, optional
+    theiler : int or duration, optional
         Pairs fewer than this many samples apart are left out. It is 1, or 0 with ``cross``.
     bins : int, optional
         Draw the density of recurrences in this many cells a side. By default, series of

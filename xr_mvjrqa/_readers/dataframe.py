@@ -41,6 +41,7 @@ def from_dataframe(
     time : column name, optional
         Numbers, dates or durations, by which the rows are sorted. Text is read if it is like
         ``2024-01-31 12:00`` or ``00:01:02.5``. By default, each group's rows count in order from 0.
+        Options such as ``window="2s"`` need dates or durations, as from ``pandas.to_timedelta``.
     by : column name or list of them, optional
         The columns that become dimensions, such as dyad or condition. Their labels are sorted.
 

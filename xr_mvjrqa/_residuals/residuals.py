@@ -17,7 +17,7 @@ from xr_mvjrqa._base.float_errors import lenient
 from xr_mvjrqa._base.public import public
 from xr_mvjrqa._base.settings import check_bytes
 from xr_mvjrqa._labels.broadcast import broadcast_sizes, check_other_labels
-from xr_mvjrqa._labels.durations import takes_durations
+from xr_mvjrqa._labels.durations import Samples, takes_durations
 from xr_mvjrqa._labels.events import warn_of_unlike_events
 from xr_mvjrqa._labels.options import Channels, Data, channel_dims
 from xr_mvjrqa._labels.systems import Field, System, check_inputs, read_system
@@ -52,7 +52,7 @@ def residuals(
     x: _Data,
     given: Data | Sequence[Data],
     *,
-    lags: int | Iterable[int] = 0,
+    lags: Samples | Iterable[Samples] = 0,
     fit: Literal["smooth", "linear"] = "smooth",
     scale: bool = True,
     dim: Hashable = "time",
@@ -73,7 +73,7 @@ def residuals(
         What to account for, on the time axis of x: an index, categories such as
         ``x.time.dt.month``, or ``x.time`` for a trend. Integers named ``month``, ``quarter``,
         ``hour`` or ``dayofweek`` are categories.
-    lags : int or sequence of int, default 0
+    lags : int, duration or sequence of them, default 0
         The delays of ``given`` to use, in samples; a positive one looks back. Times that they
         leave uncovered, at the ends or at a seam, become NaN.
     fit : {"smooth", "linear"}, default "smooth"

@@ -150,7 +150,7 @@ STATISTICS = ("mean", "low", "high")
 # A mean of these would be no test, and no measure either.
 _NOT_MEASURES = (
     *("p_value", "q_value", "z_score", "p_xy", "p_yx", "jrci_null", "score_null"),
-    *("p_reversal", "best_lag", "n_components", "ties_broken", "trend_degree"),
+    *("p_reversal", "best_lag", "best_lag_time", "n_components", "ties_broken", "trend_degree"),
     *("p_corrected", "within_tolerance", "n_states", "n_states_y", "n_pairs"),
 )
 # Nor are these. Users have such names too, so ours go by their descriptions.

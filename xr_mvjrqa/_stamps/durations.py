@@ -139,7 +139,7 @@ def sampling_step(
         raise ValueError(
             f"{subject} is a duration, but {dim!r} has no stamps with a unit of time. Give it "
             f"dates or timedeltas, or name the unit of its numbers, as in x[{dim!r}].attrs"
-            "['units'] = 's'. Otherwise give a number of samples."
+            "['units'] = 's'. Otherwise give the option in samples."
         )
     (name, first), *others = steps.items()
     for other, step in others:
