@@ -12,7 +12,7 @@ import xarray as xr
 from xr_mvjrqa._base.settings import SETTINGS, check_bytes
 from xr_mvjrqa._base.warn import warn
 from xr_mvjrqa._engine.jobs.analysis import Analysis
-from xr_mvjrqa._engine.jobs.surrogate_tests import LagMatched, TrialTest
+from xr_mvjrqa._engine.jobs.surrogate_tests import LagMatched, TrialTest, count_permutations
 from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._engine.surrogates.statistics import Statistic
 from xr_mvjrqa._inference import checks
@@ -109,6 +109,21 @@ def add_test(result: Result, test: Test, table: LinkTable | None = None) -> None
         # With labels, xr.concat still joins networks that have different numbers of surrogates.
         result.add_coord("surrogate", np.arange(null.sizes[Axis.DRAW]))
     result.add("p_value", p_value)
+    result.add("surrogate_seed", _seeds(p_value, test))
+
+
+def _seeds(p_value: xr.Variable, test: Test) -> xr.Variable:
+    """Each test's seed, where it chose among the surrogates.
+
+    xr.concat keeps only the first result's attributes. On the dimensions of ``p_value``, a variable
+    joins and merges wherever that does.
+    """
+    wanted, made = test.attrs["n_surrogates"], p_value.notnull()
+    if "n_trials" in test.attrs:
+        drawn = made & (count_permutations(test.attrs["n_trials"], wanted + 1) > wanted)
+    else:
+        drawn = made & ((test.found["n_states"] - 1) // test.attrs["period"] > wanted)
+    return (drawn * float(test.attrs["rng"] % 2**53)).where(drawn)
 
 
 def _surrogates_of_links(null: xr.Variable, table: LinkTable, wanted: int) -> Any:

@@ -65,6 +65,8 @@ LONG_NAMES = {
     "p_value": "surrogate p-value",
     "q_value": "Benjamini-Hochberg adjusted p-value",
     "p_corrected": "p-value corrected for a family of tests",
+    "cluster": "number of the cluster, by falling mass; 0 outside any",
+    "surrogate_seed": "seed that chose the surrogates; NaN if all were used",
     "n_used": "number of observations used",
     "difference": "second condition less the first",
     "slope": "least-squares slope on the covariate",

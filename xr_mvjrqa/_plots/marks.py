@@ -86,7 +86,7 @@ def _between_steps(p: xr.DataArray, steps: xr.DataArray) -> xr.DataArray:
     return abs(p * steps - (p * steps).round()) > ROUNDING * steps
 
 
-CORRECTIONS = {"max": "family-wise", "fdr": "FDR-corrected"}
+CORRECTIONS = {"cluster": "cluster-corrected", "max": "family-wise", "fdr": "FDR-corrected"}
 
 
 class Marks(NamedTuple):

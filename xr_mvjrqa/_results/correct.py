@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Hashable, Iterable
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,9 @@ from xr_mvjrqa._base.version import __version__
 from xr_mvjrqa._engine.outputs import Arrays, Output, Outputs
 from xr_mvjrqa._engine.surrogates.scores import benjamini_hochberg, less_rounding
 from xr_mvjrqa._labels.links import ENDS
+from xr_mvjrqa._labels.variables import LONG_NAMES
 from xr_mvjrqa._results.change import WITHIN_RECORD, adjust
+from xr_mvjrqa._results.cluster import cluster_job
 from xr_mvjrqa._results.deriving import continued, described, recorded, run_over
 from xr_mvjrqa._results.family import (
     Families,
@@ -33,13 +35,16 @@ _HOLM = "p-value corrected after Holm"
 _LONG_NAMES = {
     "max": "p-value corrected by the family's maximum",
     "fdr": "p-value adjusted for the false discovery rate",
+    "cluster": "p-value of the cluster, corrected by cluster mass",
 }
 
 
 def correct(
     result: xr.Dataset | xr.DataArray,
     over: Hashable | Iterable[Hashable] | None = None,
-    method: Literal["max", "fdr"] = "max",
+    method: Literal["max", "fdr", "cluster"] = "max",
+    *,
+    adjacency: Any = None,
 ) -> xr.Dataset:
     """Add ``p_corrected`` for a family of tests: a map, electrodes, links, lags or windows.
 
@@ -55,12 +60,20 @@ def correct(
     over : str or sequence of str, optional
         The dimensions of a family. Each element of the others is corrected on its own. By
         default, the family is all of ``p_value``.
-    method : {"max", "fdr"}
+    method : {"max", "fdr", "cluster"}
         "max" compares each test with the family's maximum for every surrogate, and holds the
         chance of any false finding. "fdr" ranks each among all the family's values and applies
         Benjamini–Hochberg. It finds more, and holds the expected share of false findings.
+        "cluster" joins neighbouring tests that pass a nominal p of 0.05, and compares each
+        cluster's summed statistic with the largest of every surrogate. It finds broad, weak
+        effects, but its p-value is for the cluster as a whole, and not for its edges.
         A contrast within one record has no surrogates, so its p-values are corrected after Holm
         for "max", and after Benjamini and Hochberg for "fdr".
+    adjacency : matrix or (matrix, names), optional
+        The neighbours for "cluster", as MNE gives them: a sparse or dense matrix for one dimension
+        or for the whole family, or the pair from ``find_ch_adjacency``, which is matched by name.
+        Otherwise, consecutive times, lags, rates and grid cells are neighbours, and elements with
+        text labels have none.
 
     Returns
     -------
@@ -70,6 +83,10 @@ def correct(
         ``correct_over`` and ``correct_size`` record the family. The last counts the tests that
         were made. A lazy result cannot know of its NaN tests, so it counts those too, and says so
         in ``correct_size_is_bound``.
+
+        "cluster" adds ``cluster``, which numbers each family's clusters from 1 by falling mass.
+        Outside them it is 0, and ``p_corrected`` is 1. The attributes ``correct_threshold`` and
+        ``correct_along`` record how they were formed.
 
     Examples
     --------
@@ -84,27 +101,45 @@ def correct(
         raise ValueError(f'The first argument names dimensions. Write correct(method="{over}").')
     method = one_of("method", method, tuple(_LONG_NAMES))
     long_name = _LONG_NAMES[method]
+    if adjacency is not None and method != "cluster":
+        raise ValueError('adjacency applies to method="cluster" only. Add that, or leave it out.')
+    if "cluster" in result and result["cluster"].attrs.get("long_name") == LONG_NAMES["cluster"]:
+        result = result.drop_vars("cluster")
+    formed: dict[str, Any] = {}
     if result.attrs.get("contrast_design") == WITHIN_RECORD and "p_value" in result:
+        if method == "cluster":
+            raise ValueError(
+                "Clusters need surrogates, and a contrast within one record has none. "
+                'Use method="max" or "fdr".'
+            )
         p_value = result["p_value"].variable
         family = list(p_value.dims) if over is None else family_dims(result, over, "correct")
         found = {"p_corrected": adjust(p_value, family, method), "n_tests": p_value.count(family)}
         tests = Tests([], {dim: p_value.sizes[dim] for dim in family}, {}, None)
         long_name = _HOLM if method == "max" else long_name
     else:
-        tests = find_tests(result, over, "correct")
+        job: FamilyJob
+        if method == "cluster":
+            job, tests, formed = cluster_job(result, over, adjacency)
+        else:
+            tests = find_tests(result, over, "correct")
+            kind = _Maximum if method == "max" else _Fdr
+            job = kind(tests.family, tests.n_surrogates, tests.mirrors)
         warn_of_old_shift_test(result)
-        kind, family = _Maximum if method == "max" else _Fdr, list(tests.family)
-        job = kind(tests.family, tests.n_surrogates, tests.mirrors)
-        checks = [check_families, *[check_reach] * (method == "max")]
+        family = list(tests.family)
+        checks = [check_families, *[check_reach] * (method != "fdr")]
         found = dict(run_over(job, tests.others, tests.operands, *checks))
     p_corrected = found["p_corrected"].transpose(*result["p_value"].dims)
     record = {
         "correct_version": __version__,
         "correct_method": method,
         "correct_over": recorded(family),
+        **formed,
     }
     variable = described("p_corrected", p_corrected, long_name=long_name)
     corrected = result.assign(p_corrected=variable)
+    if method == "cluster":
+        corrected["cluster"] = described("cluster", found["cluster"].transpose(*variable.dims))
     corrected.attrs = continued(result, record) | _family_size(result, tests, found["n_tests"])
     return corrected
 

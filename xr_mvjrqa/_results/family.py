@@ -63,9 +63,11 @@ class Tests(NamedTuple):
         return self.operands["null"].shape[-1]
 
 
-def find_tests(result: xr.Dataset, over: Hashable | Iterable[Hashable] | None, call: str) -> Tests:
+def find_tests(
+    result: xr.Dataset, over: Hashable | Iterable[Hashable] | None, call: str, name: str = ""
+) -> Tests:
     """The tests of a result, in families along ``over``; by default in one."""
-    name = _statistic(result, call)
+    name = name or _statistic(result, call)
     p_value, null = result["p_value"].variable, result[f"{name}_null"].variable
     if SURROGATE not in null.dims or not set(null.dims) <= {SURROGATE, *p_value.dims}:
         raise ValueError(
@@ -90,8 +92,9 @@ def find_tests(result: xr.Dataset, over: Hashable | Iterable[Hashable] | None, c
         observed = ratio(observed.sum(trials), observed.count(trials))
     if name == "jrci" and "z_score" in result and (trials or _by_trials(result)):
         operands["z_score"] = result["z_score"].variable
-    if "n_states" in result and set(result["n_states"].dims) <= set(sizes):
-        operands["n_states"] = result["n_states"].variable
+    for known in ("n_states", "surrogate_seed"):
+        if known in result and set(result[known].dims) <= set(sizes):
+            operands[known] = result[known].variable
     operands = {k: v.set_dims(sizes) for k, v in {"observed": observed, **operands}.items()}
     operands["null"] = null.set_dims(sizes | {SURROGATE: null.sizes[SURROGATE]})
     shape = {dim: sizes[dim] for dim in family}
@@ -170,7 +173,7 @@ def family_dims(
 class Families:
     """Some families, from operands on (family, the tests' own axes). Its arrays are flat."""
 
-    def __init__(self, inputs: Arrays, mirrors: np.ndarray | None) -> None:
+    def __init__(self, inputs: Arrays, mirrors: np.ndarray | None, signed: bool = False) -> None:
         self._null = inputs["null"] if inputs["null"].ndim > 2 else inputs["null"][:, None]
         self.by_test = {k: v.reshape(len(v), -1) for k, v in inputs.items() if k != "null"}
         self._observed = np.where(
@@ -180,7 +183,7 @@ class Families:
         self.altered = np.zeros(len(self.counts), bool)
         for tests, null in self._slabs():
             self.counts[:, tests] = (~np.isnan(null)).sum(axis=-1)
-            self._compare_with_record(tests, null)
+            self._compare_with_record(tests, null, signed)
 
         tested = ~np.isnan(self._observed) & (self.counts > 0)
         # A symmetric link is listed twice, and only its first place counts.
@@ -195,6 +198,9 @@ class Families:
         self.n_tests = self.used.sum(axis=1)
         self.n_skipped = (tested & ~self.used).sum(axis=1)
         self.kept = np.where(self.used, self.counts, self.most[:, None]).min(axis=1)
+        seeds = np.where(self.used, self.by_test.get("surrogate_seed", np.nan), np.nan)
+        self.seed = np.fmax.reduce(seeds, axis=1)
+        self.mixed_seeds = self.seed > np.fmin.reduce(seeds, axis=1)
 
     def _slabs(self) -> Iterator[tuple[slice, np.ndarray]]:
         n_families, *shape, n_surrogates = self._null.shape
@@ -204,7 +210,7 @@ class Families:
             index: Any = (slice(None), *np.unravel_index(tests[part], shape))
             yield part, self._null[index]
 
-    def _compare_with_record(self, tests: slice, null: np.ndarray) -> None:
+    def _compare_with_record(self, tests: slice, null: np.ndarray, signed: bool) -> None:
         """The stored p and z values remember the statistic and the surrogates that were tested."""
         draws = _as_draws(self._observed[:, tests], null)
         if "z_score" in self.by_test:
@@ -215,14 +221,15 @@ class Families:
                     "this result's trials or surrogates were selected or averaged afterwards. "
                     "Select the trials in the data, and run significance() again."
                 )
-        error = abs(p_value(draws) - self.by_test["p_value"][:, tests])
+        error = abs(p_value(abs(draws) if signed else draws) - self.by_test["p_value"][:, tests])
         self.altered |= (error > 1e-6).any(axis=1)
 
     def scores(self, flat: float) -> Iterator[tuple[slice, np.ndarray]]:
-        """Slabs of thinned and standardised draws, on (family, test, draw).
+        """The `draws`, standardised; ``flat`` if all of a test's are equal."""
+        return ((tests, standardised(draws, flat)) for tests, draws in self.draws())
 
-        They are NaN for unused tests and beyond the surrogates kept, and ``flat`` if all are equal.
-        """
+    def draws(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """Thinned slabs on (family, test, draw); NaN for unused tests and beyond those kept."""
         column = np.arange(self._null.shape[-1])
         kept = self.kept[:, None, None]
         for tests, null in self._slabs():
@@ -233,8 +240,7 @@ class Families:
                 ranks = np.minimum(column * counts // kept.clip(1), column[-1])
                 null = np.take_along_axis(null, np.take_along_axis(known_first, ranks, -1), -1)
                 null = np.where(column < kept, null, np.nan)
-            draws = np.where(used, _as_draws(self._observed[:, tests], null), np.nan)
-            yield tests, standardised(draws, flat)
+            yield tests, np.where(used, _as_draws(self._observed[:, tests], null), np.nan)
 
 
 @dataclass(frozen=True)
@@ -255,7 +261,11 @@ class FamilyJob(ABC):
     @property
     def outputs(self) -> Outputs:
         counts = dict.fromkeys(("kept", "most", "n_tests", "n_skipped"), Output({}, 0))
-        return self.own_outputs | counts | {"altered": Output({}, False)}
+        flags = dict.fromkeys(("altered", "mixed_seeds"), Output({}, False))
+        return self.own_outputs | counts | flags
+
+    def families(self, inputs: Arrays) -> Families:
+        return Families(inputs, self.mirrors)
 
     @property
     def draws(self) -> Output:
@@ -277,7 +287,7 @@ class FamilyJob(ABC):
         return runner.call(self._run, inputs)
 
     def _run(self, inputs: Arrays) -> Arrays:
-        families = Families(inputs, self.mirrors)
+        families = self.families(inputs)
         found = self.combine(families)
         return found | {name: getattr(families, name) for name in self.outputs if name not in found}
 
@@ -289,6 +299,13 @@ def check_families(found: Findings) -> Iterator[Notice]:
             "p_value does not follow from the statistic and the surrogates beside it, so the "
             "result was averaged or edited after the test. This call uses the surrogates as they "
             "now are. For one test of many elements, use pool() instead of a mean.",
+        )
+    if found["mixed_seeds"].values.any():
+        yield Notice(
+            "mixed seeds",
+            "These tests were drawn with different seeds, so surrogate k is not the same shift or "
+            "pairing in all of them. If they are correlated, pooled and cluster p-values are too "
+            "small, and other corrections lose power. Run them again with one seed, such as rng=0.",
         )
     if skipped := found["n_skipped"].values.sum():
         yield Notice(

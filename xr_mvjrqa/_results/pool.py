@@ -128,6 +128,8 @@ def pool(result: xr.Dataset | xr.DataArray, over: Hashable | Iterable[Hashable])
         "p_value": described("p_value", found["p_value"]),
         "n_used": described("n_used", found["n_tests"], long_name="number of tests pooled"),
     }
+    if "surrogate_seed" in tests.operands:
+        variables["surrogate_seed"] = described("surrogate_seed", found["seed"])
     if "p_reversal" in result.data_vars:
         variables["p_reversal"] = _stouffer(result["p_reversal"].variable, dims)
     record = {"pool_version": __version__, "pool_over": recorded(dims)}
@@ -159,7 +161,7 @@ class _Mean(FamilyJob):
     @property
     def own_outputs(self) -> Outputs:
         flags = {"used": Output(self.family, False), "doubtful": Output({}, False)}
-        return {"draws": self.draws, "p_value": Output({}), **flags}
+        return {"draws": self.draws, "p_value": Output({}), "seed": Output({}), **flags}
 
     def combine(self, families: Families) -> Arrays:
         total = np.zeros((len(families.used), *self.draws.shape))

@@ -155,6 +155,7 @@ _NOT_MEASURES = (
 )
 # Nor are these. Users have such names too, so ours go by their descriptions.
 _DESCRIBED = (
+    *("cluster", "surrogate_seed"),
     *("score", "paired", "t", "t_null", "degrees_of_freedom", "degrees_of_freedom_between"),
     *INTERVAL,
     *BETWEEN_LABELS,

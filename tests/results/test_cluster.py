@@ -1,0 +1,104 @@
+"""Clusters, chosen families, and tests that were drawn with different seeds."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import ndimage, stats
+
+import xr_mvjrqa
+
+NAMES = ["a", "b", "c", "d"]
+# A chain a - c - b - d, which is not the order of the array.
+CHAIN = np.array([[0, 0, 1, 0], [0, 0, 1, 1], [1, 1, 0, 0], [0, 1, 0, 0]])
+
+
+def noise(seed, **sizes):
+    values = np.random.default_rng(seed).normal(size=tuple(sizes.values()))
+    return xr.DataArray(values, dims=list(sizes))
+
+
+@pytest.fixture(scope="module")
+def lagged():
+    y = noise(0, time=150).rolling(time=4, min_periods=1).mean()
+    x = (y + 0.4 * noise(1, site=4, time=150)).assign_coords(site=NAMES)
+    return x.mvjrqa.dependence(y, channel=(), lags=range(-4, 5), n_surrogates=99, rng=0)
+
+
+def test_clusters_agree_with_labelling_an_image(lagged):
+    masked = lagged.where((lagged.lag != 1) | (lagged.site != "a"))
+    found = masked.mvjrqa.correct(method="cluster", adjacency=CHAIN)
+    own = found.sel(site=list("acbd")).transpose("site", "lag", ...)
+    draws = stats.zscore(np.dstack([own.score, own.score_null]), axis=-1, ddof=1)
+    images = [ndimage.label(draw > stats.norm.ppf(0.95)) for draw in np.moveaxis(draws, -1, 0)]
+    masses = [
+        ndimage.sum(draws[..., k], image, range(1, n + 1)) for k, (image, n) in enumerate(images)
+    ]
+    largest = np.array([max(mass, default=0) for mass in masses])
+    expected = np.array([1, *[(largest >= mass).mean() for mass in masses[0]]])[images[0][0]]
+    np.testing.assert_allclose(own.p_corrected, np.where(own.score.isnull(), np.nan, expected))
+    assert own.cluster.max() == images[0][1] and own.p_corrected.min() <= 0.05
+    assert found.correct_size == 35 and found.correct_threshold == pytest.approx(1.645, abs=1e-3)
+
+
+def test_text_labels_have_no_neighbours(lagged):
+    found = lagged.mvjrqa.correct(method="cluster")
+    assert len(set(found.cluster.sel(lag=0).values)) == 4
+    with pytest.raises(ValueError, match=r"'site'.*no known order"):
+        lagged.mvjrqa.correct("site", "cluster")
+    with pytest.warns(UserWarning, match="along 'site'"):
+        lagged.assign_coords(site=[3, 5, 6, 9]).mvjrqa.correct(method="cluster")
+    assert "cluster" not in found.mvjrqa.correct() and "cluster" not in found.mvjrqa.pool("site")
+
+
+def test_every_form_of_adjacency_and_of_result(lagged, tmp_path):
+    mne = pytest.importorskip("mne")
+    lagged = lagged.where((lagged.site != "c") | (lagged.lag > 0))
+    expected = lagged.mvjrqa.correct(method="cluster", adjacency=CHAIN)
+    turned = [1, 0, 3, 2][::-1]
+    for adjacency in (
+        (CHAIN[np.ix_(turned, turned)], [NAMES[k] for k in turned]),
+        mne.stats.combine_adjacency(9, CHAIN),
+        mne.stats.combine_adjacency(CHAIN, 9),
+    ):
+        found = lagged.mvjrqa.correct(method="cluster", adjacency=adjacency)
+        xr.testing.assert_equal(found, expected)
+    lazy = lagged.chunk(site=1).mvjrqa.correct(method="cluster", adjacency=CHAIN)
+    assert lazy.cluster.chunks
+    lazy.mvjrqa.save(tmp_path / "a.nc")
+    again = xr.load_dataset(tmp_path / "a.nc").mvjrqa.correct(method="cluster", adjacency=CHAIN)
+    np.testing.assert_array_equal(again.p_corrected, expected.p_corrected)
+    np.testing.assert_array_equal(lazy.cluster, expected.cluster)
+
+
+@pytest.mark.parametrize(
+    ("adjacency", "message"),
+    [
+        (np.eye(5), "adjacency is 5 by 5.*'site': 4"),
+        (np.ones((4, 3)), r"shape \(4, 3\)"),
+        ((CHAIN, list("abce")), "lacks.*'d'"),
+        ((CHAIN, list("abc")), "4 rows, but 3"),
+    ],
+)
+def test_a_wrong_adjacency_is_named(lagged, adjacency, message):
+    with pytest.raises(ValueError, match=message):
+        lagged.mvjrqa.correct(method="cluster", adjacency=adjacency)
+
+
+@pytest.mark.filterwarnings("error")
+def test_different_seeds_are_noticed_unless_all_shifts_were_used():
+    x, y = xr_mvjrqa.models.linear(1, trials=2, n=100, rng=0)
+
+    def joined(seeds, n):
+        parts = [
+            x.isel(trial=[k]).mvjrqa.dependence(y.isel(trial=[k]), n_surrogates=n, rng=seed)
+            for k, seed in enumerate(seeds)
+        ]
+        return xr.concat(parts, "trial", data_vars="minimal")
+
+    assert joined([1, 1], 39).mvjrqa.pool("trial").surrogate_seed == 1
+    assert joined([1, 2], 99).mvjrqa.pool("trial").n_used == 2
+    mixed = joined([1, 2], 39)
+    for call in (mixed.mvjrqa.pool, mixed.mvjrqa.correct):
+        with pytest.warns(UserWarning, match="different seeds"):
+            call("trial")
+    assert "surrogate_seed" not in mixed.mvjrqa.summary()
