@@ -147,7 +147,14 @@ def test_chains_leave_nothing_stale(systems):
     result = xr_mvjrqa.dependence(*systems).mvjrqa.correct()
     assert result.p_corrected.dims == ("coupling", "trial")
     pooled = result.mvjrqa.pool("trial")
-    assert set(pooled) == {"correlation", "score", "score_null", "p_value", "n_used", "surrogate_seed"}
+    assert set(pooled) == {
+        "correlation",
+        "score",
+        "score_null",
+        "p_value",
+        "n_used",
+        "surrogate_seed",
+    }
     xr.testing.assert_allclose(pooled.correlation, result.correlation.mean("trial"))
     for later in (pooled, result.mvjrqa.summary(rng=0)):
         assert "p_corrected" not in later and "correct_method" not in later.attrs

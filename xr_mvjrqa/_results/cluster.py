@@ -97,7 +97,9 @@ class Clusters(FamilyJob):
         return {name: np.take_along_axis(v, families.first, 1) for name, v in found.items()}
 
 
-def _clusters(values: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def _clusters(
+    values: np.ndarray, edges: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The draw, test and cluster of each (draw, test) value but 0, and each cluster's mass."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
