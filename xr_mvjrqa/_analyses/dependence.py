@@ -12,7 +12,7 @@ from xr_mvjrqa._engine.jobs.analysis import Analysis
 from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._inference.intervals import add_interval, interval_names, plan_interval
 from xr_mvjrqa._inference.linear import add_correlations, linear_names, plan_linear
-from xr_mvjrqa._inference.surrogates import Method, Period, parse_surrogates
+from xr_mvjrqa._inference.surrogates import Method, Period, Within, parse_surrogates
 from xr_mvjrqa._inference.testing import add_test, run_test
 from xr_mvjrqa._labels.diagnosis import data_checks
 from xr_mvjrqa._labels.durations import Samples, takes_durations
@@ -51,6 +51,7 @@ def dependence(
     n_surrogates: int = 999,
     period: Period = "auto",
     trial: Hashable = "trial",
+    within: Within = None,
     lags: Iterable[Samples] | None = None,
     window: Samples | None = None,
     step: Samples | None = None,
@@ -135,7 +136,7 @@ def dependence(
         ThresholdArgs(rr, ties="split"),
         default_rr=RATES,
     )
-    surrogates = parse_surrogates(method, n_surrogates, period, trial, rng, fewest=0)
+    surrogates = parse_surrogates(method, n_surrogates, period, trial, within, rng, fewest=0)
     interval, by_time = flag("interval", interval), flag("by_time", by_time)
     names = _NAMES + interval_names(interval, by_time) + linear_names(linear)
     across = trial if surrogates.by_trials else None

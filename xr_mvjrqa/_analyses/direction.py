@@ -13,7 +13,7 @@ from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._engine.surrogates.profiles import Links
 from xr_mvjrqa._engine.surrogates.statistics import Gain
 from xr_mvjrqa._inference.pairwise_checks import with_doubts
-from xr_mvjrqa._inference.surrogates import Method, Period, parse_surrogates
+from xr_mvjrqa._inference.surrogates import Method, Period, Within, parse_surrogates
 from xr_mvjrqa._inference.testing import add_test, run_test
 from xr_mvjrqa._labels.diagnosis import along, usual_checks
 from xr_mvjrqa._labels.durations import Samples, takes_durations
@@ -66,6 +66,7 @@ def direction(
     n_surrogates: int = 199,
     period: Period = "auto",
     trial: Hashable = "trial",
+    within: Within = None,
     lags: Iterable[Samples] | None = None,
     window: Samples | None = None,
     step: Samples | None = None,
@@ -123,7 +124,7 @@ def direction(
         StructureArgs(lines, min_line, histograms, diag_theiler, profile),
         default_rr=DIRECTED_RR,
     )
-    surrogates = parse_surrogates(method, n_surrogates, period, trial, rng)
+    surrogates = parse_surrogates(method, n_surrogates, period, trial, within, rng)
     sweep = SweepArgs(lags, window, step)
     problem = pair_problem(x, y, options, sweep, _GAINS + _P_VALUES, "direction")
     gain = Gain(Links(((0, 1),), ((1, 0), (0, 1)), parse_horizon(horizon, problem)))

@@ -21,7 +21,7 @@ from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._engine.surrogates.shifts import Shifting
 from xr_mvjrqa._inference.link_checks import link_checks
 from xr_mvjrqa._inference.solve import run_job, solve_across_trials
-from xr_mvjrqa._inference.surrogates import Method, Period, Surrogates, parse_surrogates
+from xr_mvjrqa._inference.surrogates import Method, Period, Surrogates, Within, parse_surrogates
 from xr_mvjrqa._labels.durations import Samples, takes_durations
 from xr_mvjrqa._labels.groups import named_inputs
 from xr_mvjrqa._labels.links import ENDS
@@ -123,9 +123,9 @@ def _links(
         shifting = Shifting(surrogates.count_pairings(problem), 1, surrogates.seed)
     else:
         shifting = surrogates.shifting(problem, plan.n_states - lags[-1])
-    n_trials = problem.sizes[surrogates.trial] if by_trials else 0
+    conditions = surrogates.conditions(problem) if by_trials else ()
     job = DirectLinks(
-        plan, Design(n, is_clock, positive, 0 in lags, components, n_trials), shifting
+        plan, Design(n, is_clock, positive, 0 in lags, components, conditions), shifting
     )
     checks = link_checks(problem, positive, by_trials)
     if by_trials:
@@ -167,6 +167,7 @@ def influence(
     n_surrogates: int = 999,
     period: Period = "auto",
     trial: Hashable = "trial",
+    within: Within = None,
     rng: Seed = None,
     dim: Hashable = "time",
     channel: Channels = "channel",
@@ -200,7 +201,7 @@ def influence(
     (True, 2)
     """
     options = parse_options(StateArgs(dim, channel, weights=weights), _THRESHOLDS)
-    surrogates = parse_surrogates(method, n_surrogates, period, trial, rng)
+    surrogates = parse_surrogates(method, n_surrogates, period, trial, within, rng)
     return _links("influence", {"x": x, "y": y}, options, surrogates, lags, given, components)
 
 
@@ -216,6 +217,7 @@ def direct_links(
     n_surrogates: int = 999,
     period: Period = "auto",
     trial: Hashable = "trial",
+    within: Within = None,
     rng: Seed = None,
     dim: Hashable = "time",
     channel: Channels = "channel",
@@ -266,5 +268,5 @@ def direct_links(
     options = parse_options(
         StateArgs(dim, channel, weights=weights), _THRESHOLDS, systems=names, by_name=True
     )
-    surrogates = parse_surrogates(method, n_surrogates, period, trial, rng)
+    surrogates = parse_surrogates(method, n_surrogates, period, trial, within, rng)
     return _links("direct_links", systems, options, surrogates, lags, given, components)

@@ -21,7 +21,7 @@ from xr_mvjrqa._engine.surrogates.scores import benjamini_hochberg
 from xr_mvjrqa._engine.surrogates.statistics import Gain, Jrci
 from xr_mvjrqa._inference.checks import jrci_checks
 from xr_mvjrqa._inference.pairwise_checks import with_doubts
-from xr_mvjrqa._inference.surrogates import Method, Period, Surrogates, parse_surrogates
+from xr_mvjrqa._inference.surrogates import Method, Period, Surrogates, Within, parse_surrogates
 from xr_mvjrqa._inference.testing import add_test, run_test
 from xr_mvjrqa._labels.diagnosis import within_tolerance
 from xr_mvjrqa._labels.durations import Samples, takes_durations
@@ -140,6 +140,7 @@ def network(
     n_surrogates: int = 999,
     period: Period = "auto",
     trial: Hashable = "trial",
+    within: Within = None,
     lags: Iterable[Samples] | None = None,
     window: Samples | None = None,
     step: Samples | None = None,
@@ -195,7 +196,7 @@ def network(
         StateArgs(dim, channel, embed, delay, normalize, metric, weights, theiler),
         ThresholdArgs(rr, radius, ties, tolerance),
         SweepArgs(lags, window, step),
-        parse_surrogates(method, n_surrogates, period, trial, rng),
+        parse_surrogates(method, n_surrogates, period, trial, within, rng),
         directed,
         horizon,
     )
@@ -214,6 +215,7 @@ def network_by(
     n_surrogates: int = 999,
     period: Period = "auto",
     trial: Hashable = "trial",
+    within: Within = None,
     lags: Iterable[Samples] | None = None,
     window: Samples | None = None,
     step: Samples | None = None,
@@ -268,7 +270,7 @@ def network_by(
         StateArgs(dim, channel, embed, delay, normalize, metric, weights, theiler),
         ThresholdArgs(rr, radius, ties, tolerance),
         SweepArgs(lags, window, step),
-        parse_surrogates(method, n_surrogates, period, trial, rng),
+        parse_surrogates(method, n_surrogates, period, trial, within, rng),
         directed,
         horizon,
     ).assign_attrs(by=str(by))

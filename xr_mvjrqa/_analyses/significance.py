@@ -12,7 +12,7 @@ from xr_mvjrqa._base.public import PAIR, public
 from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._engine.surrogates.statistics import Jrci
 from xr_mvjrqa._inference.checks import jrci_checks
-from xr_mvjrqa._inference.surrogates import Method, Period, parse_surrogates
+from xr_mvjrqa._inference.surrogates import Method, Period, Within, parse_surrogates
 from xr_mvjrqa._inference.testing import add_test, run_test
 from xr_mvjrqa._labels.durations import Samples, takes_durations
 from xr_mvjrqa._labels.options import (
@@ -49,6 +49,7 @@ def significance(
     n_surrogates: int = 999,
     period: Period = "auto",
     trial: Hashable = "trial",
+    within: Within = None,
     lags: Iterable[Samples] | None = None,
     window: Samples | None = None,
     step: Samples | None = None,
@@ -105,7 +106,7 @@ def significance(
         StructureArgs(lines, min_line, histograms, diag_theiler, profile),
         adjusted=True,
     )
-    surrogates = parse_surrogates(method, n_surrogates, period, trial, rng)
+    surrogates = parse_surrogates(method, n_surrogates, period, trial, within, rng)
     problem = pair_problem(x, y, options, SweepArgs(lags, window, step), _TEST)
     job, checks = pair_analysis(problem), jrci_checks(problem, surrogates)
     test = run_test(problem, Jrci(keeps_draws=True), surrogates, job, checks, reports_chance=True)

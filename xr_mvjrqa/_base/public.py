@@ -117,6 +117,10 @@ _PARAMETERS = {
         leading principal components.""",
     "trial": """str, default "trial"
         The dimension that ``method="trials"`` permutes.""",
+    "within": """str or sequence of str, optional
+        Coordinates along the trials, such as ``"condition"``. With ``method="trials"``, a trial
+        then only meets others with the same labels, so that a time course which is special to one
+        condition does not count as coupling.""",
     "rng": """int or numpy.random.Generator, optional
         A seed gives the same result for any chunking or scheduler.""",
 }

@@ -1,7 +1,7 @@
 """What can make a comparison with chance mislead, as notices."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -83,6 +83,19 @@ def drift_or_cycle(
                 f"can pass for coupling in a test by shifts, so the small p-value may be false. "
                 f'{way_out}; or, with repeated trials, use method="trials".',
             )
+
+
+def conditions_explain(names: Sequence[Hashable], found: Findings) -> Iterator[Notice]:
+    """Doubts findings of which most are gone once trials are re-paired within some label."""
+    explained = found["n_explained"].values.reshape(-1, len(names)).sum(axis=0)
+    if 2 * explained.max() > found["n_found"].values.sum():
+        name = names[int(explained.argmax())]
+        yield Notice(
+            "conditions",
+            f"Wrongly paired trials with the same {name!r} are about as alike as the real pairs, "
+            "so the small p-value may only show that the conditions differ. Pass "
+            f"within={name!r} to re-pair the trials within each condition.",
+        )
 
 
 def few_expected(labels: Labels, n_pooled: int, found: Findings) -> Iterator[Notice]:

@@ -1,6 +1,6 @@
 """The surrogates of a test, and the period that keeps a shared year or day in the null."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,6 +12,7 @@ from xr_mvjrqa._base.warn import warn
 from xr_mvjrqa._engine.jobs.surrogate_tests import count_permutations
 from xr_mvjrqa._engine.surrogates.ring import count_shifts
 from xr_mvjrqa._engine.surrogates.shifts import Shifting
+from xr_mvjrqa._labels.conditions import read_conditions
 from xr_mvjrqa._labels.durations import Samples
 from xr_mvjrqa._labels.problem import Problem
 from xr_mvjrqa._netcdf.conversion import safe_name
@@ -20,6 +21,7 @@ from xr_mvjrqa._stamps.cycles import find_cycles
 
 Method: TypeAlias = Literal["shift", "trials"]
 Period: TypeAlias = Samples | Literal["auto"] | None
+Within: TypeAlias = str | Sequence[Hashable] | None
 
 # With fewer cycles, there are too few shifts to reach p = 0.05.
 _FEWEST_CYCLES = 20
@@ -31,6 +33,7 @@ class Surrogates(NamedTuple):
     period: int | None  # None for "auto"
     trial: Hashable
     seed: int  # it repeats the result, whatever ``rng`` was
+    within: tuple[Hashable, ...] = ()
 
     @property
     def by_trials(self) -> bool:
@@ -58,20 +61,36 @@ class Surrogates(NamedTuple):
                 )
         if self.period not in (None, 1):
             raise ValueError('period applies to method="shift" only. Leave it out.')
-        return count_permutations(problem.sizes[trial], self.n_surrogates)
+        return count_permutations(self.conditions(problem), self.n_surrogates)
+
+    def conditions(self, problem: Problem) -> tuple[int, ...]:
+        """A number for each trial, which it shares with those that it may meet."""
+        return read_conditions(problem, self.trial, self.within)
 
     def attrs(self, problem: Problem, period: int) -> dict[str, Any]:
-        attrs = {"n_surrogates": self.n_surrogates, "period": period, "rng": self.seed}
+        attrs: dict[str, Any] = {
+            "n_surrogates": self.n_surrogates,
+            "period": period,
+            "rng": self.seed,
+        }
         own = (
             {"n_trials": problem.sizes[self.trial]}
             if self.by_trials
             else {SHIFT_TEST: "lag-matched"}
         )
+        if self.within and self.by_trials:
+            attrs["within"] = [safe_name(name) for name in self.within]
         return attrs | own | {"method": self.method, "trial": safe_name(self.trial)}
 
 
 def parse_surrogates(
-    method: Method, n_surrogates: int, period: Period, trial: Hashable, rng: Seed, fewest: int = 1
+    method: Method,
+    n_surrogates: int,
+    period: Period,
+    trial: Hashable,
+    within: Within,
+    rng: Seed,
+    fewest: int = 1,
 ) -> Surrogates:
     method = one_of("method", method, ("shift", "trials"))
     count = whole_number("n_surrogates", n_surrogates, fewest)
@@ -81,7 +100,15 @@ def parse_surrogates(
         raise ValueError(f'period must be a number of samples or "auto", not {brief(period)}.')
     samples = None if period is None or isinstance(period, str) else whole_number("period", period)
     seed = int(rng) if isinstance(rng, int | np.integer) else drawn
-    return Surrogates(method, count, samples, trial, seed)
+    names = tuple(within) if isinstance(within, list | tuple) else (within,) * (within is not None)
+    if not all(isinstance(name, Hashable) for name in names):
+        raise TypeError(
+            'within takes the names of coordinates along the trials, such as "condition". '
+            "Attach the labels with assign_coords first."
+        )
+    if names and method != "trials":
+        raise ValueError('within says which trials are re-paired. Add method="trials".')
+    return Surrogates(method, count, samples, trial, seed, names)
 
 
 def _choose_period(period: int | None, problem: Problem) -> int:

@@ -18,6 +18,7 @@ from xr_mvjrqa._engine.surrogates.statistics import Statistic
 from xr_mvjrqa._inference import checks
 from xr_mvjrqa._inference.solve import solve, solve_across_trials
 from xr_mvjrqa._inference.surrogates import Surrogates
+from xr_mvjrqa._labels.conditions import possible_conditions
 from xr_mvjrqa._labels.diagnosis import Check, Findings, Labels
 from xr_mvjrqa._labels.links import LinkTable
 from xr_mvjrqa._labels.problem import Problem
@@ -68,7 +69,12 @@ def run_test(
 
     if by_trials:
         n_trials = problem.sizes[surrogates.trial]
-        across = TrialTest(plan, statistic, n_trials, n_surrogates, surrogates.seed)
+        conditions = surrogates.conditions(problem)
+        others = {} if surrogates.within else possible_conditions(problem, surrogates.trial)
+        across = TrialTest(
+            plan, statistic, conditions, n_surrogates, surrogates.seed, tuple(others.values())
+        )
+        of_test += [partial(checks.conditions_explain, list(others))] * bool(others)
         way_out = 'Use fewer or shorter trials, fewer rates, or method="shift"'
         check_bytes(f"Holding {n_trials:,} trials together", across.largest_bytes, way_out)
         # Times that stand out in every trial stay in this null, so they need no warning.

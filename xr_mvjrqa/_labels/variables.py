@@ -55,6 +55,7 @@ LONG_NAMES = {
     "white_histogram": "number of white vertical lines of each length",
     "length": "line length, in samples (last: or longer)",
     "rate_by_lag": "recurrence rate of each diagonal",
+    "rate_by_lag_pseudo": "mean recurrence rate of each diagonal in the surrogates",
     "separation": "lag of the diagonal, in samples",
     "n_states_y": "number of valid times of y",
     "recurrence": "recurrence",

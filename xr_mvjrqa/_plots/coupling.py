@@ -14,7 +14,7 @@ from xr_mvjrqa._plots.curves import OWN_AXES, Curves
 from xr_mvjrqa._plots.marks import computed_if_tested
 from xr_mvjrqa._plots.measure import (
     CHANCE,
-    chance_of_correlation,
+    chance_of,
     chance_of_jrci,
     choose,
     name_of,
@@ -253,7 +253,7 @@ def _linear(
     if "block_effect" in result:
         result = result.drop_dims("surrogate", errors="ignore").compute()
     windows = window_dims(result)
-    chance = chance_of_correlation(result) if measure == "correlation" else None
+    chance = chance_of(result, measure)
     own = [dim for dim in OWN_AXES if dim in result[measure].dims]
     curves = Curves.of(result, measure, [*own, "lag", *windows, "rr"], chance=chance, **options)
     axes, handles = curves.draw(ax, name_of(result, measure))

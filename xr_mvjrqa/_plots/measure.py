@@ -148,11 +148,13 @@ def chance_of_jrci(result: xr.Dataset) -> ChanceLevel | None:
     return ChanceLevel(expected / divisor.where(divisor > 0), "chance, matched by lag")
 
 
-def chance_of_correlation(result: xr.Dataset) -> ChanceLevel | None:
-    """The correlation of wrongly paired trials, if it is held."""
-    if "correlation_pseudo" not in result:
+def chance_of(result: xr.Dataset, measure: str) -> ChanceLevel | None:
+    """The measure in wrongly paired trials, or in shifted records, if it is held."""
+    if f"{measure}_pseudo" not in result:
         return None
-    return ChanceLevel(result["correlation_pseudo"], _wrong_pairs(result))
+    shifted = result.attrs.get("method") == "shift"
+    label = "mean of surrogates" if shifted else _wrong_pairs(result)
+    return ChanceLevel(result[f"{measure}_pseudo"], label)
 
 
 def _wrong_pairs(result: xr.Dataset) -> str:

@@ -2,7 +2,9 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -132,30 +134,43 @@ class LagMatched:
         return arrays | parts if parts and self.by_time else arrays
 
 
-def count_permutations(n_trials: int, wanted: int) -> int:
-    return min(wanted, math.factorial(min(n_trials, 12)) - 1)
+def count_permutations(conditions: Sequence[int], wanted: int) -> int:
+    """The wrong pairings to draw, if trials only meet others with the same number."""
+    sizes = np.bincount(conditions).clip(max=12).tolist()
+    return min(wanted, math.prod(map(math.factorial, sizes)) - 1)
 
 
-def _permutations(n_trials: int, wanted: int, seed: int) -> np.ndarray:
+@lru_cache(maxsize=4)
+def _permutations(conditions: tuple[int, ...], wanted: int, seed: int) -> np.ndarray:
     """The observed pairing, then distinct others: all of them if there are no more than wanted."""
-    if count_permutations(n_trials, wanted + 1) <= wanted:
-        return np.array(list(itertools.permutations(range(n_trials))))
-    rng, observed = np.random.default_rng(seed), np.arange(n_trials)
-    drawn = {observed.tobytes(): observed}
+    groups = [np.flatnonzero(np.equal(conditions, level)) for level in dict.fromkeys(conditions)]
+    observed = np.concatenate(groups)
+    if count_permutations(conditions, wanted + 1) <= wanted:
+        every = itertools.product(*map(itertools.permutations, groups))
+        return np.array([np.concatenate(parts) for parts in every])[:, observed.argsort()]
+    rng, drawn = np.random.default_rng(seed), {observed.tobytes(): observed}
     while len(drawn) <= wanted:
-        order = rng.permutation(n_trials)
+        order = np.concatenate([rng.permutation(group) for group in groups])
         drawn[order.tobytes()] = order
-    return np.array(list(drawn.values()))
+    return np.array(list(drawn.values()))[:, observed.argsort()]
 
 
-def permuted_means(pairings: np.ndarray, n_surrogates: int, seed: int) -> np.ndarray:
+def permuted_means(
+    pairings: np.ndarray, conditions: np.ndarray, n_surrogates: int, seed: int
+) -> np.ndarray:
     """The means of (..., trial, trial) values over each pairing of the trials, on (..., draw)."""
-    n_trials = pairings.shape[-1]
-    orders = _permutations(n_trials, n_surrogates, seed)
+    orders = _permutations(tuple(conditions.tolist()), n_surrogates, seed)
     means = np.full((*pairings.shape[:-2], 1 + n_surrogates), np.nan)
     for index in np.ndindex(pairings.shape[:-2]):
-        means[index][: len(orders)] = _mean(pairings[index][np.arange(n_trials), orders])
+        means[index][: len(orders)] = _mean(pairings[index][np.arange(conditions.size), orders])
     return means
+
+
+def pseudo_means(pairings: np.ndarray, conditions: np.ndarray) -> np.ndarray:
+    """Each trial's mean of (rate, trial, trial) values over its wrong pairings."""
+    allowed = (conditions[:, None] == conditions) & ~np.eye(conditions.size, dtype=bool)
+    wrong = np.where(allowed, pairings, np.nan)
+    return _mean(np.concatenate([wrong, wrong.swapaxes(1, 2)], axis=2))
 
 
 def _mean(values: np.ndarray) -> np.ndarray:
@@ -184,16 +199,24 @@ class TrialTest:
 
     plan: Plan
     statistic: Statistic
-    n_trials: int
+    conditions: tuple[int, ...]  # a number for each trial; it only meets trials with the same
     n_surrogates: int
     seed: int
+    labels: tuple[tuple[int, ...], ...] = ()  # other conditions, which might explain a finding
 
     batch_size: ClassVar[int] = 1
+
+    @property
+    def n_trials(self) -> int:
+        return len(self.conditions)
 
     @property
     def outputs(self) -> Outputs:
         outputs = self.statistic.outputs(self.plan.target.n_rates, self.n_surrogates)
         by_trial = Output({**outputs["observed"].axes, Axis.TRIAL: self.n_trials})
+        if self.labels:
+            outputs["n_found"] = Output({}, 0)
+            outputs["n_explained"] = Output({Axis.FIELD: len(self.labels)}, 0)
         return outputs | {"observed": by_trial, "pseudo": by_trial}
 
     @property
@@ -225,10 +248,18 @@ class TrialTest:
             return arrays
         own, pseudo = arrays["observed"], arrays["pseudo"]
         own[0][..., usable] = np.diagonal(pairings, axis1=2, axis2=3)
+        conditions = np.array(self.conditions)[usable]
         for link, values in enumerate(pairings):
-            wrong = np.where(np.eye(usable.sum(), dtype=bool), np.nan, values)
-            pseudo[0, link][:, usable] = _mean(
-                np.concatenate([wrong, wrong.swapaxes(1, 2)], axis=2)
-            )
-        tested = self.statistic.test(permuted_means(pairings, self.n_surrogates, self.seed)[None])
-        return tested | {"observed": own, "pseudo": pseudo}
+            pseudo[0, link][:, usable] = pseudo_means(values, conditions)
+        tested = self._test(pairings, conditions)
+        if self.labels and (found := tested["p_value"] <= 0.05).any():
+            arrays["n_found"][0] = found.sum()
+            for k, codes in enumerate(self.labels):
+                again = self._test(pairings, np.array(codes)[usable])
+                halved = again["scores"][..., 0] < tested["scores"][..., 0] / 2
+                arrays["n_explained"][0, k] = (found & halved & (again["p_value"] > 0.05)).sum()
+        return arrays | tested | {"observed": own, "pseudo": pseudo}
+
+    def _test(self, pairings: np.ndarray, conditions: np.ndarray) -> Arrays:
+        means = permuted_means(pairings, conditions, self.n_surrogates, self.seed)
+        return self.statistic.test(means[None])

@@ -83,7 +83,11 @@ def _finite_mean(values: np.ndarray, axis: int) -> np.ndarray:
 class PairTests(NamedTuple):
     plan: Plan
     shifting: Shifting  # with trials, it gives their number of surrogates and the seed
-    n_trials: int
+    conditions: tuple[int, ...]  # of the trials; empty for shifts
+
+    @property
+    def n_trials(self) -> int:
+        return len(self.conditions)
 
     def analysis(self, widths: Sequence[int], *measures: LagMatched) -> Analysis:
         specs = (
@@ -127,7 +131,7 @@ class PairTests(NamedTuple):
                 ("samples", 0, 0): x,
                 ("samples", 1, 0): self._samples(rows, fit.times)[None],
             }
-            job = TrialTest(plan, Correlation(), self.n_trials, n_surrogates, seed)
+            job = TrialTest(plan, Correlation(), self.conditions, n_surrogates, seed)
             tested = job.run(Serial(), {**samples, "thresholds": arrays["thresholds"][None]})
             found.append(tested | {"observed": _finite_mean(tested["observed"], -1)})
         return found

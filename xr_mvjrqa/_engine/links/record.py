@@ -32,7 +32,12 @@ class Design(NamedTuple):
     lags: tuple[int, ...]  # the positive ones
     simultaneous: bool
     components: int
-    n_trials: int = 0  # that make one recording and are re-paired; 0 for shifts
+    # A number for each of the trials that make one recording and are re-paired; empty for shifts.
+    conditions: tuple[int, ...] = ()
+
+    @property
+    def n_trials(self) -> int:
+        return len(self.conditions)
 
 
 class Record(NamedTuple):
@@ -77,6 +82,8 @@ def prepare_record(
     trials, phases = None, steps % period if period > 1 else None
     if n_trials:
         trials, phases = np.divmod(steps, plan.n_steps)
+        # Each condition has a mean time course of its own.
+        phases += plan.n_steps * np.array(design.conditions)[trials]
         inputs = {
             name: a.reshape(1, steps.size, *a.shape[3:]) if runs_along_time(name) else a[:, 0]
             for name, a in inputs.items()

@@ -100,7 +100,7 @@ class DirectLinks:
 
     @property
     def _pairs(self) -> PairTests:
-        return PairTests(self.plan, self.shifting, self.design.n_trials)
+        return PairTests(self.plan, self.shifting, self.design.conditions)
 
     @property
     def seconds(self) -> float:

@@ -49,7 +49,7 @@ def count_shifts(length: int, period: int, wanted: int) -> int:
 
 
 @lru_cache(maxsize=64)
-def _drawn(available: int, wanted: int, seed: int) -> np.ndarray:
+def drawn_cycles(available: int, wanted: int, seed: int) -> np.ndarray:
     """Numbers of cycles to move by: 0, and then all others or a rising sample of them."""
     chosen = np.arange(available)
     if available > wanted:
@@ -89,7 +89,7 @@ def make_rings(valid_times: ValidTimes, period: int, n_surrogates: int, seed: in
 
     shifts = np.full((lengths.size, 1 + n_surrogates), -1)
     for count in np.unique(n_cycles).tolist():
-        cycles, alike = _drawn(count - 1, n_surrogates, seed), n_cycles == count
+        cycles, alike = drawn_cycles(count - 1, n_surrogates, seed), n_cycles == count
         shifts[alike, : cycles.size] = n_phases[alike, None] * cycles
     return Rings(make_places(times, lengths, valid_times.theiler), shifts)
 
