@@ -30,7 +30,7 @@ def run_profile_test(problem: Problem, job: Analysis, surrogates: Surrogates) ->
         check_bytes(f"Pairing {len(conditions):,} trials", across.largest_bytes, way_out)
         found = solve(problem, job, checks)
         tested = solve_across_trials(problem, across, surrogates.trial, [too_few])
-        return Test(found, tested, surrogates.attrs(problem, 1))
+        return Test(found, tested, surrogates.attrs(problem, 1), conditions)
 
     longest = max(system.data.sizes[problem.options.dim] for system in problem.systems)
     n_steps = problem.n_analysed if problem.sweep.windows else longest

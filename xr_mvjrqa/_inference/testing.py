@@ -34,6 +34,7 @@ class Test(NamedTuple):
     found: Findings  # for each recording
     tested: Findings  # the statistic's outputs; by trials, only "observed" and "pseudo" have trials
     attrs: dict[str, Any]
+    conditions: tuple[int, ...] = ()  # of the trials that were re-paired
 
 
 def run_test(
@@ -84,7 +85,7 @@ def run_test(
         tested = solve_across_trials(
             problem, across, surrogates.trial, of_test, thresholds=found["thresholds"]
         )
-        return Test(found, tested, surrogates.attrs(problem, 1))
+        return Test(found, tested, surrogates.attrs(problem, 1), conditions)
 
     labels = Labels.of(problem)
     of_test.append(partial(checks.drift_or_cycle, labels, statistic.tested_links, shifting.period))
@@ -126,7 +127,7 @@ def _seeds(p_value: xr.Variable, test: Test) -> xr.Variable:
     """
     wanted, made = test.attrs["n_surrogates"], p_value.notnull()
     if "n_trials" in test.attrs:
-        drawn = made & (count_permutations(test.attrs["n_trials"], wanted + 1) > wanted)
+        drawn = made & (count_permutations(test.conditions, wanted + 1) > wanted)
     else:
         drawn = made & ((test.found["n_states"] - 1) // test.attrs["period"] > wanted)
     return (drawn * float(test.attrs["rng"] % 2**53)).where(drawn)
