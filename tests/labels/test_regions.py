@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import xr_mvjrqa  # noqa: F401
+
 NAMES = ["Fz", "F3", "F4", "Cz", "Pz", "O1", "O2", "T7", "T8"]
 GROUPS = {"front": ["F4", "Fz", "F3"], "mid": ["Fz", "Cz", "Pz", "O1", "O2", "T7"], "left": ["T7"]}
 NOISE = np.random.default_rng(0).normal(size=(2, 150, 9))
@@ -29,7 +31,7 @@ def test_region_by_region_is_each_pair_alone(call, options, lazy):
     assert bool(whole.chunks) == lazy
     whole = whole.compute()
     for one, other in ("front", "mid"), ("mid", "left"), ("left", "left"):
-        x, y = A.sel(channel=GROUPS[one]), B.sel(channel=GROUPS[other])
+        x, y = A[:, A.channel.isin(GROUPS[one])], B[:, B.channel.isin(GROUPS[other])]
         alone = getattr(x.mvjrqa, call)(y, **options)
         xr.testing.assert_allclose(whole.sel({ends[0]: one, ends[1]: other}, drop=True), alone)
 

@@ -121,7 +121,7 @@ def recurrence_plot(
         "Pass bins=1000 for its density in a grid of that size",
     )
     missed = partial(missed_rates, Labels.of(problem), can_split=False)
-    found = solve(problem, job, [*data_checks(problem), missed])
+    found = solve(problem, job, [*data_checks(problem, tested=False), missed])
 
     result, matrices = Result(problem), found["recurrence"]
     dims = dict(zip(axes, (Axis.ROW, Axis.COLUMN), strict=True))

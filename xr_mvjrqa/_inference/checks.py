@@ -120,7 +120,10 @@ def few_expected(labels: Labels, n_pooled: int, found: Findings) -> Iterator[Not
 def jrci_checks(problem: Problem, surrogates: Surrogates) -> list[Check]:
     """Those of a test that counts joint recurrences at single rates."""
     n_pooled = problem.sizes.get(surrogates.trial, 1) if surrogates.by_trials else 1
-    return [*usual_checks(problem), partial(few_expected, Labels.of(problem), n_pooled)]
+    return [
+        *usual_checks(problem, tested=True),
+        partial(few_expected, Labels.of(problem), n_pooled),
+    ]
 
 
 def too_few_surrogates(by_trials: bool, n_links: int, found: Findings) -> Iterator[Notice]:

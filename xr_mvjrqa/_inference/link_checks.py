@@ -41,14 +41,6 @@ def _unusable_systems(names: Sequence[str], found: Findings) -> Iterator[Notice]
             f"Nothing varies in {_systems(names, constant)}: it is constant, or the same in every "
             "cycle or trial. Its links are NaN; leave it out.",
         )
-    if (twins := _by_recording(found, "twin")).max() >= 0:
-        recording, later = np.argwhere(twins >= 0)[0]
-        yield Notice(
-            "identical systems",
-            f"{names[twins[recording, later]]} and {names[later]} are identical, or have a channel "
-            f"in common{_among(twins >= 0)}. Each then explains away the other's links, so those "
-            "cannot be trusted. Leave one of them out.",
-        )
 
 
 def _oversampling(names: Sequence[str], lags: Sequence[int], found: Findings) -> Iterator[Notice]:

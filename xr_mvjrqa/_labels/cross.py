@@ -243,6 +243,10 @@ class CrossProblem(Problem):
         x, y = super()._read_systems(inputs)
         return in_same_space(x, y, self.options.dim, self.options.channel)
 
+    @property
+    def pairs_trials(self) -> bool:
+        return self.options.dim != "trial" and super().pairs_trials
+
     def _read_time(self, inputs: Mapping[str, Data]) -> tuple[xr.Variable | None, list[Hashable]]:
         self.lengths = [system.data.sizes[self.options.dim] for system in self.systems]
         if self._swept_by and self.lengths[0] != self.lengths[1]:

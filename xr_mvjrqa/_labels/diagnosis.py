@@ -10,7 +10,17 @@ import xarray as xr
 
 from xr_mvjrqa._base.warn import MissingDataWarning, Notice, ToleranceWarning
 from xr_mvjrqa._engine.outputs import Axis
-from xr_mvjrqa._engine.states.screening import COUNTER, FAINT, FILL_VALUE, FILLED, N_FLAGS
+from xr_mvjrqa._engine.states.screening import (
+    ALL_SHARED,
+    COUNTER,
+    FAINT,
+    FILL_VALUE,
+    FILLED,
+    N_FLAGS,
+    OWN_CHANNEL,
+    TWIN,
+    TWIN_CHANNEL,
+)
 from xr_mvjrqa._engine.thresholds.rule import LOWER, SHARE
 from xr_mvjrqa._labels.options import Options
 from xr_mvjrqa._labels.problem import Problem
@@ -140,6 +150,33 @@ def flagged_channels(labels: Labels, found: Findings) -> Iterator[Notice]:
         )
 
 
+def shared_channels(labels: Labels, copies_are_meant: bool, found: Findings) -> Iterator[Notice]:
+    flags = found["channel_flags"].transpose(..., Axis.SYSTEM, Axis.FIELD).values
+    flags = flags.reshape(-1, *flags.shape[-2:])
+    shared = (flags[..., TWIN] >= 0) & ~((flags[..., ALL_SHARED] == 1) & copies_are_meant)
+    if not shared.any():
+        return
+    recording, k = np.argwhere(shared)[0]
+    fields = flags[recording, k]
+    first, second = labels.systems[int(fields[TWIN])], labels.systems[k]
+    often = f" in {shared.any(axis=1).sum():,} of {len(flags):,} recordings" * (len(flags) > 1)
+    if fields[ALL_SHARED]:
+        what = f"{first.name} and {second.name} are identical{often}"
+        way_out = "Check the selection, or leave those results out."
+    else:
+        what = (
+            f"A channel is in both {first.name} and {second.name}{often}: "
+            f"{first.describe(int(fields[TWIN_CHANNEL]))} has the values of "
+            f"{second.describe(int(fields[OWN_CHANNEL]))}"
+        )
+        way_out = "Drop it from one of them, or leave those results out."
+    yield Notice(
+        "shared channel",
+        f"{what}, scale and offset aside. That alone makes them look coupled, and can hide their "
+        f"links to other systems. {way_out}",
+    )
+
+
 def constant_systems(labels: Labels, found: Findings) -> Iterator[Notice]:
     """Split ties meet the target even then, so nothing else would show it."""
     if not labels.options.split:
@@ -179,12 +216,19 @@ def unmatched_values(found: Findings) -> Iterator[Notice]:
         )
 
 
-def data_checks(problem: Problem) -> list[Check]:
+def data_checks(problem: Problem, tested: bool = True) -> list[Check]:
+    """A whole system may well meet itself, unless that is ``tested`` without lags."""
     labels = Labels.of(problem)
-    return [partial(missing_data, labels), partial(flagged_channels, labels), unmatched_values]
+    return [
+        partial(missing_data, labels),
+        partial(flagged_channels, labels),
+        partial(shared_channels, labels, not tested or problem.sweep.lags is not None),
+        unmatched_values,
+    ]
 
 
-def usual_checks(problem: Problem) -> list[Check]:
+def usual_checks(problem: Problem, tested: bool = False) -> list[Check]:
     """Those of the data, and those of the rates that the thresholds gave."""
     labels = Labels.of(problem)
-    return [*data_checks(problem), partial(constant_systems, labels), partial(missed_rates, labels)]
+    of_rates = partial(constant_systems, labels), partial(missed_rates, labels)
+    return [*data_checks(problem, tested), *of_rates]

@@ -1,12 +1,13 @@
 """The times of the events behind trials, and whether two systems' can be the same events."""
 
 from collections.abc import Hashable, Iterator, Mapping
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 import xarray as xr
 
 from xr_mvjrqa._base.warn import warn
+from xr_mvjrqa._labels.broadcast import first_difference
 
 MAX_DRIFT = 0.002  # twice that of 29.97 frames a second taken for 30
 _JITTER = 0.02  # seconds by which a trigger may be early or late
@@ -46,6 +47,26 @@ def _step(data: xr.DataArray | xr.Dataset) -> float:
         return abs((time[1] - time[0]).total_seconds())
     in_seconds = time.dtype.kind == "f" and data["time"].attrs.get("units", "s") == "s"
     return abs(float(time[1] - time[0])) if in_seconds else 0.0
+
+
+def check_same_trials(inputs: Mapping[str, xr.DataArray | xr.Dataset]) -> None:
+    """Refuse epochs that differ, before a general error can advise pairing them by label."""
+    epochs = {
+        name: data["trial"].variable
+        for name, data in inputs.items()
+        if "trial" in data.dims and (times := event_seconds(data)) is not None
+        if "trial" in times.dims and np.isfinite(times.values).any()
+    }
+    for (first, a), (second, b) in pairwise(epochs.items()):
+        what = f"there are {a.size} and {b.size}" if a.size != b.size else ""
+        if not what and all("trial" in inputs[name].xindexes for name in (first, second)):
+            what = first_difference(a, b)
+        if what:
+            raise ValueError(
+                f"The epochs of {first} and {second} disagree along 'trial': {what}. Pair them by "
+                "the times of their events, as in x, y = xr_mvjrqa.match_trials(x, y). To pair "
+                "each with each, rename the dimension in one of them."
+            )
 
 
 def warn_of_unlike_events(inputs: Mapping[str, xr.DataArray | xr.Dataset]) -> None:

@@ -17,7 +17,7 @@ from xr_mvjrqa._engine.states.states import StateSpec
 from xr_mvjrqa._engine.thresholds.rule import Target
 from xr_mvjrqa._labels.broadcast import broadcast_coords, broadcast_sizes, check_other_labels
 from xr_mvjrqa._labels.by import read_labels
-from xr_mvjrqa._labels.events import warn_of_unlike_events
+from xr_mvjrqa._labels.events import check_same_trials, warn_of_unlike_events
 from xr_mvjrqa._labels.options import Data, Options
 from xr_mvjrqa._labels.sweep import NO_SWEEP, SweepArgs
 from xr_mvjrqa._labels.systems import System, check_inputs, check_text, read_system
@@ -56,6 +56,8 @@ class Problem:
         inputs = {name: plain(data, name) for name, data in inputs.items()}
         self.systems = self._read_systems(inputs)
         self.n_steps = self.systems[0].data.sizes[dim]
+        if self.pairs_trials:
+            check_same_trials(inputs)
         self.time, unstamped = self._read_time(inputs)
         # One system's channels may have the name of a dimension over which another broadcasts.
         labelled = {
@@ -82,6 +84,10 @@ class Problem:
             self.warn_of_steps("embedding and the Theiler window")
         self.sweep = sweep.parse(dim, self.n_steps, self.check_length)._replace(by=by)
         self.lagged = range(1, len(self.systems))
+
+    @property
+    def pairs_trials(self) -> bool:
+        return all("trial" not in own.channel for own in self.options.systems)
 
     @property
     def n_analysed(self) -> int:

@@ -41,9 +41,10 @@ def regions(
     Returns
     -------
     DataArray or Dataset
-        With the new dimension first. It keeps the labels of every channel that is in some region,
-        so weights still apply. In each region the other channels are NaN throughout, which makes
-        the analyses ignore them. A variable without the channels' dimension is in every region.
+        With the new dimension first. Every channel that is in some region keeps its label and its
+        place in the order, so weights still apply. In each region the other channels are NaN
+        throughout, which makes the analyses ignore them.
+        A variable without the channels' dimension is in every region.
 
     Examples
     --------

@@ -103,6 +103,8 @@ class System:
         marks = self.data.coords.variables.get("starts_segment")
         if marks is None or dim not in marks.dims:
             return None
+        if dim == "trial" and "time" in marks.dims:
+            return None  # a seam within an epoch does not lie between two epochs
         # xr.concat and reindexing may leave NaN where an array had no such coordinate.
         marks = xr.Variable(marks.dims, np.asarray(marks.values) == 1)
         marks = marks.any([d for f in self.fields for d in f.channel_dims if d in marks.dims])

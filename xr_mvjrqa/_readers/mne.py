@@ -20,7 +20,7 @@ def from_mne(raw_or_epochs: Any, picks: Any = None, *, metadata: bool = False) -
 
     Parameters
     ----------
-    raw_or_epochs : mne.io.Raw or mne.Epochs
+    raw_or_epochs : mne.io.Raw, mne.Epochs, or an EpochsTFR, RawTFR or AverageTFR
         The recording, loaded or not. It is left unchanged.
     picks : str, list or slice, optional
         Channel types, names or indices, as in MNE. A type takes only the good channels, while a
@@ -42,6 +42,12 @@ def from_mne(raw_or_epochs: Any, picks: Any = None, *, metadata: bool = False) -
         recordings need not be the same event: pair them with `match_trials`. ``event_time`` is
         in seconds from the start of acquisition, so it includes ``raw.first_time``. It is NaN
         for an EpochsArray that was given no events.
+
+        A time-frequency object adds ``freq``, in Hz, and ``taper`` if it has tapers. Each
+        frequency is then analysed on its own, unless ``channel=`` names ``freq``. Complex values
+        become their real and imaginary parts, as two channels named like "Cz real" and "Cz imag".
+        Such objects keep neither annotations nor the rate in which events count, so nothing is
+        blanked and ``event_time`` is NaN.
 
     Notes
     -----
@@ -70,9 +76,13 @@ def from_mne(raw_or_epochs: Any, picks: Any = None, *, metadata: bool = False) -
     array([20, 20])
     """
     mne = optional_module("mne", "eeg")
+    # Before MNE 1.7 they had no public base class.
+    if isinstance(raw_or_epochs, getattr(mne.time_frequency, "BaseTFR", ())):
+        return _from_tfr(mne, raw_or_epochs, picks, metadata)
     if not isinstance(raw_or_epochs, mne.io.BaseRaw | mne.BaseEpochs):
         raise TypeError(
             f"from_mne takes an MNE Raw or Epochs, not {type(raw_or_epochs).__name__}. "
+            "It also takes their time-frequency objects. "
             "Open a file with mne.io.read_raw or mne.read_epochs first."
         )
     with mne.use_log_level("warning"):
@@ -110,6 +120,29 @@ def from_mne(raw_or_epochs: Any, picks: Any = None, *, metadata: bool = False) -
     if metadata:
         _add_metadata(coords, table)
     return xr.DataArray(values, coords, dims, attrs=_units(mne, info, indices))
+
+
+def _from_tfr(mne: ModuleType, tfr: Any, picks: Any, metadata: bool) -> xr.DataArray:
+    indices = _picked(mne, tfr.info, picks)
+    names = [tfr.ch_names[index] for index in indices]
+    types = tfr.info.get_channel_types(picks=indices)
+    _warn_of_projectors(tfr.info, names)
+    coords: dict[str, Any] = {}
+    if has_trials := isinstance(tfr, mne.time_frequency.EpochsTFR):
+        # Decimation changes sfreq but not the events, so their times cannot be told.
+        coords = _trial_coords(tfr.events, tfr.selection, tfr.event_id, np.nan)
+    values = np.moveaxis(tfr.data, int(has_trials), -1)[..., indices]
+    dims = ["trial"] * has_trials + ["taper"] * (values.ndim - has_trials - 3)
+    if np.iscomplexobj(values):
+        values = np.stack([values.real, values.imag], axis=-1).reshape(*values.shape[:-1], -1)
+        names = [f"{name} {part}" for name in names for part in ("real", "imag")]
+        types = np.repeat(types, 2)
+    coords["freq"] = ("freq", np.array(tfr.freqs), {"units": "Hz"})
+    coords["time"] = ("time", np.array(tfr.times), {"units": "s"})
+    coords |= {"channel": names, "channel_type": ("channel", types)}
+    if metadata:
+        _add_metadata(coords, tfr.metadata if has_trials else None)
+    return xr.DataArray(values, coords, [*dims, "freq", "time", "channel"])
 
 
 def _trial_coords(

@@ -11,7 +11,9 @@ from xr_mvjrqa._engine.states.channels import (
     checked_weights,
     read_only,
 )
+from xr_mvjrqa._engine.states.screening import TWIN
 from xr_mvjrqa._engine.states.states import States, StateSpec, make_states
+from xr_mvjrqa._engine.states.twins import find_twins
 from xr_mvjrqa._engine.states.valid_times import ValidTimes, find_coverage, make_valid_times
 from xr_mvjrqa._engine.thresholds.rule import Target
 
@@ -76,11 +78,10 @@ def _samples(plan: Plan, inputs: Inputs) -> list[np.ndarray]:
     for name, array in inputs.items():
         if is_samples(name):
             parts[name[1]].append(array)
-    samples = [
+    return [
         as_channels(of_system, spec.name, spec.metric == "hamming")
         for of_system, spec in zip(parts, plan.specs, strict=True)
     ]
-    return [at_lag(of_system, k, inputs) for k, of_system in enumerate(samples)]
 
 
 def _seams(plan: Plan, inputs: Inputs) -> np.ndarray | None:
@@ -110,7 +111,8 @@ def target_of(plan: Plan, inputs: Inputs, system: int) -> Target:
 
 
 def prepare(plan: Plan, inputs: Inputs, threads: int = 1) -> Recordings:
-    samples, seams = _samples(plan, inputs), _seams(plan, inputs)
+    unlagged, seams = _samples(plan, inputs), _seams(plan, inputs)
+    samples = [at_lag(own, k, inputs) for k, own in enumerate(unlagged)]
     coverage = find_coverage(
         samples, [spec.name for spec in plan.specs], set(plan.lags), seams, threads
     )
@@ -126,6 +128,9 @@ def prepare(plan: Plan, inputs: Inputs, threads: int = 1) -> Recordings:
         targets.append(target_of(plan, inputs, k))
         known = inputs.get(("thresholds", k))
         given.append(None if known is None else (known, inputs["n_usable", k] == n_usable))
+    flags = np.stack([states.channel_flags for states in systems], axis=1)
+    weights = [spec_of(plan, inputs, k).weights for k in range(len(samples))]
+    flags[..., TWIN:] = find_twins(unlagged, weights)
     report = {
         "n_states": valid_times.n_states,
         "n_pairs": valid_times.n_pairs,
@@ -133,6 +138,6 @@ def prepare(plan: Plan, inputs: Inputs, threads: int = 1) -> Recordings:
         "worst_channel": coverage.worst_channel,
         "n_usable": n_usable,
         "origin": inputs.get("origin", np.zeros_like(n_usable)),
-        "channel_flags": np.stack([states.channel_flags for states in systems], axis=1),
+        "channel_flags": flags,
     }
     return Recordings(tuple(systems), tuple(targets), tuple(given), report)

@@ -14,7 +14,6 @@ from xr_mvjrqa._engine.links.series import (
     autocorrelation,
     cycle_length,
     find_trend,
-    find_twins,
     make_series,
     on_axis,
 )
@@ -125,7 +124,6 @@ def prepare_record(
         "n_components": [series.width for series in record.systems],
         "ties_broken": untied,
         "trend_degree": len(record.trend),
-        "twin": find_twins(list(recordings.systems)),
     }
 
 

@@ -88,7 +88,6 @@ class DirectLinks:
             **dict.fromkeys(("memory", "cycle", "unexplained"), Output(by_system)),
             **dict.fromkeys(("ties_broken", "oversampled"), Output(by_system, False)),
             "n_components": Output(by_system, 0),
-            "twin": Output({Axis.SYSTEM: n_all}, -1),
             "channel_flags": Output({Axis.SYSTEM: n_all, Axis.FIELD: N_FLAGS}),
             **dict.fromkeys(
                 ("n_states", "n_pairs", "worst_channel", "trend_degree"), Output({}, 0)

@@ -181,14 +181,3 @@ def cycle_length(rows: np.ndarray) -> float:
     around = max(np.median(side) for side in sides if side.size)
     is_line = power[peak] > max(_LINE * around, 0.05 * power.sum())
     return rows.shape[1] / peak if is_line else np.nan
-
-
-def find_twins(systems: list[States]) -> np.ndarray:
-    """For each system, an earlier one with which it shares one of its first channels, or -1."""
-    n = systems[0].valid_times.n_states[0]
-    parts = [_unit_variance(states.values[0, :n, :5].T) for states in systems]
-    owner, rows = np.repeat(range(len(parts)), list(map(len, parts))), np.concatenate(parts)
-    later, earlier = np.nonzero((abs(rows @ rows.T) > (1 - 1e-6) * n) & (owner[:, None] > owner))
-    twins = np.full(len(parts), -1)
-    twins[owner[later]] = owner[earlier]
-    return twins

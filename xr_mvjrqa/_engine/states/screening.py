@@ -7,7 +7,9 @@ import numpy as np
 
 # The fields of a recording's channel flags. A channel of -1 means none.
 FILLED, FILL_VALUE, COUNTER, FAINT = range(4)
-N_FLAGS = 4
+# An earlier system with a channel of this one; that channel in each; whether they share all.
+TWIN, TWIN_CHANNEL, OWN_CHANNEL, ALL_SHARED = range(4, 8)
+N_FLAGS = 8
 
 # A channel's range beyond this many typical gaps between its values swamps their differences.
 _SWAMPING = 1e9
