@@ -13,6 +13,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from validation import findings, links, residuals_table, systems
+from validation.contrasts import CONTRASTS
 from validation.effects import EFFECTS
 from validation.groups import GROUPS
 from validation.linear import LINEAR
@@ -56,7 +57,7 @@ def main():
             rows = (findings.row(case, generator(case.name), title != "Power") for case in chosen)
             first = next(rows)
             show(title, list(first), (row.values() for row in chain([first], rows)))
-    for title, study in (STUDIES | GROUPS | LINEAR | EFFECTS).items():
+    for title, study in (STUDIES | GROUPS | CONTRASTS | LINEAR | EFFECTS).items():
         if wanted(title):
             rows = study(generator(title))
             show(title, next(rows), rows)
