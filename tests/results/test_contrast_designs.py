@@ -79,6 +79,7 @@ def test_baseline(time, baseline, tmp_path):
     )
 
 
+@pytest.mark.skipif("equal_var" not in stats.f_oneway.__doc__, reason="needs SciPy 1.16")
 @pytest.mark.parametrize("gap", [False, True])
 def test_groups(gap):
     def welch(*groups, axis=0):
@@ -146,6 +147,16 @@ def test_later_calls_and_a_dimension_called_t():
         with pytest.raises(ValueError, match="cannot be pooled"):
             found.mvjrqa.pool("cell")
     assert "t_" in result.rename(cell="t").mvjrqa.contrast(None)
+
+
+def test_a_finding_that_rests_on_unsuited_values_warns():
+    age = np.r_[np.linspace(0, 1, 18), 5, 6]
+    spread = made(np.r_[normal(18) / 10, 0, 4], age=("trial", age))
+    with pytest.warns(UserWarning, match="spread more at the covariate's extremes"):
+        spread.mvjrqa.contrast("age", slope=True, rng=0)
+    skewed = made(np.r_[np.linspace(0.8, 1.2, 11), -3])
+    with pytest.warns(UserWarning, match="skewed away"):
+        skewed.mvjrqa.contrast(None)
 
 
 def test_errors_name_the_cause():

@@ -40,10 +40,10 @@ def _cell(values, by, labels, options):
 
 
 def designs(rng):
-    yield "Design", "Normal", "Correlations", "Exponential", "Its mirror image", "Unequal SD"
+    yield "Design", "Normal", "Correlations", "Exponential", "Mirrored", "Smooth", "Unequal SD"
     shape = (RUNS, LEVELS, SIZE)
     normal, skewed = rng.normal(size=shape), rng.exponential(size=shape) - 1
-    kinds = normal, _correlations(rng), skewed, -skewed
+    kinds = normal, _correlations(rng), skewed, -skewed, normal.cumsum(axis=1)
     rising = np.linspace(0, 1, SIZE)
     last_window = np.r_[[1] * (LEVELS - 1), 3][:, None]
     even, uneven = np.arange(SIZE) // 8, np.repeat([0, 1, 2], [12, 7, 5])

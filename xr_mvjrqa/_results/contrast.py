@@ -139,6 +139,11 @@ _CENTRED = (
     *("correlation", "correlation_linear", "pearson", "contribution", "gain", "gain_xy", "gain_yx"),
     *("difference", "slope", "t", "effect_size", "z_score"),
 )
+_UNSUITED: dict[type[PermutedT], tuple[str, str]] = {
+    Paired: ("The values are skewed away from the effect", "Look for outliers, or add observations"),
+    Slope: ("The values spread more at the covariate's extremes", "Try the covariate's ranks"),
+    Repeated: ("The levels differ in variance or correlation", "Compare two levels at a time"),
+}
 _EFFECT_SIZES = {
     Paired: "Cohen's d_z",
     Independent: "Hedges' g",
@@ -274,7 +279,7 @@ def contrast(
             "any coupling. Compare the correlation of dependence() instead, which does not."
         )
     warn_of_dependent(result, [measure], [over])
-    found = run_over(job, dims, {"values": values}, partial(_check, over))
+    found = run_over(job, dims, {"values": values}, partial(_check, over, type(job)))
 
     record = {
         "contrast_version": __version__,
@@ -477,7 +482,18 @@ def _values(result: xr.Dataset, measure: Hashable, over: Hashable) -> xr.Variabl
     return values
 
 
-def _check(over: Hashable, found: Findings) -> Iterator[Notice]:
+def _check(over: Hashable, kind: type[PermutedT], found: Findings) -> Iterator[Notice]:
+    p_value, careful = found["p_value"].values, found["careful_p"].values
+    doubtful = (p_value <= 0.05) & (careful > 0.05)
+    # Among many tests, a few look unsuited by chance.
+    if doubtful.any() and 2 * np.isfinite(careful).sum() > np.isfinite(p_value).sum():
+        among = f" in {doubtful.sum():,} of {doubtful.size:,} tests" * (doubtful.size > 1)
+        cause, way_out = _UNSUITED[kind]
+        yield Notice(
+            "unsuited values",
+            f"{cause}, which makes p_value too small. Allowing for that lifts it above "
+            f"0.05{among}. {way_out}.",
+        )
     smallest = found["smallest_p"].values
     if (short := smallest[smallest > 0.05]).size:
         among = f" in {short.size:,} of {smallest.size:,} tests" if smallest.size > 1 else ""

@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from xr_mvjrqa._engine.blas import one_blas_thread
 from xr_mvjrqa._engine.outputs import Arrays, Axis, Output, Outputs
@@ -20,6 +21,8 @@ from xr_mvjrqa._results.deriving import SLAB
 CONFIDENCE = 0.95
 # The least squared standard error, for values of unit size. It keeps t finite where they all agree.
 _FLOOR = 1e-12
+# Simulations set these: beyond them, the values do not suit the permutations.
+_SKEWNESS, _ERROR_RATIO, _SPHERICITY = 0.3, 1.1, 0.7
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,8 @@ class PermutedT(ABC):
     def fill(self, values: np.ndarray, found: Arrays) -> None:
         """Fill in signed ``draws``, ``freedom``, ``effect_size``, ``n_used`` and any estimate.
 
-        The estimate is ``difference``, with its standard ``error``.
+        The estimate is ``difference``, with its standard ``error``. Where the values do not suit
+        the permutations, ``careful_p`` is an approximate p-value that allows for that.
         """
 
     @property
@@ -52,7 +56,8 @@ class PermutedT(ABC):
 
     @property
     def outputs(self) -> Outputs:
-        names = ("difference", "low", "high", "effect_size", "freedom", "p_value", "smallest_p")
+        names: tuple[str, ...] = ("difference", "low", "high", "effect_size", "freedom", "p_value")
+        names += ("smallest_p", "careful_p")
         return dict.fromkeys(names, Output({})) | {
             "n_used": Output({}, 0),
             "draws": Output({Axis.DRAW: self.n_draws}),
@@ -156,6 +161,15 @@ class Paired(PermutedT):
         found["draws"][tests] = means / np.sqrt(squared_error.clip(_FLOOR))
         spread = found["error"][tests] * np.sqrt(n[:, 0])
         found["effect_size"][tests] = ratio(found["difference"][tests], spread)
+        if values.ndim == 2:
+            # Hall's (1992) transformation takes the skewness out of t.
+            t, n = found["draws"][tests, 0], n[:, 0]
+            cubes = np.nanmean((differences - found["difference"][tests, None]) ** 3, axis=1)
+            skewness = ratio(cubes, spread**3)
+            a = skewness / np.sqrt(n)
+            p = self.sides * special.stdtr(n - 1, -abs(t + a * t**2 / 3 + a**2 * t**3 / 27 + a / 6))
+            against = skewness * (np.sign(t) if self.sides == 2 else 1) < -_SKEWNESS
+            found["careful_p"][tests] = np.where(against, p, np.nan)
 
 
 def _shuffled(job: PermutedT, *shape: int) -> np.ndarray:
@@ -318,6 +332,14 @@ class Slope(_Labelled):
             found["error"][tests] = np.sqrt((1 - r[:, 0] ** 2).clip(0) / freedom) * scale
             found["freedom"][tests], found["effect_size"][tests] = freedom, r[:, 0]
 
+            # The HC3 standard error allows the spread to change with the covariate.
+            z = (x - x.mean()) / x.std()
+            residuals = scaled - (scaled @ z / x.size)[:, None] * z
+            weights = z**2 / (1 - (1 + z**2) / x.size).clip(_FLOOR) ** 2 / x.size
+            wider = np.sqrt(ratio(residuals**2 @ weights, (residuals**2).sum(axis=1) / freedom))
+            p = 2 * special.stdtr(freedom, -abs(ratio(found["draws"][tests, 0], wider)))
+            found["careful_p"][tests] = np.where(wider > _ERROR_RATIO, p, np.nan)
+
 
 @lru_cache(maxsize=1)
 def _within(job: "Repeated") -> np.ndarray:
@@ -354,3 +376,12 @@ class Repeated(PermutedT):
         found["draws"][tests] = between / ((total - between) / (n - 1)).clip(_FLOOR)
         found["freedom"][tests] = (n[:, 0] - 1) * (self.n_levels - 1)
         found["effect_size"][tests] = ratio(between[:, 0], total[:, 0])
+
+        # Greenhouse and Geisser's epsilon allows the levels unequal variances and correlations.
+        errors = np.nan_to_num(deviations[tests] - np.nanmean(deviations[tests], 1, keepdims=True))
+        products, k = errors.transpose(0, 2, 1) @ errors, self.n_levels - 1
+        epsilon = ratio((errors**2).sum(axis=(1, 2)) ** 2, k * (products**2).sum(axis=(1, 2)))
+        p = special.fdtrc(epsilon * k, epsilon * found["freedom"][tests], found["draws"][tests, 0])
+        # Few observations lower epsilon by chance.
+        unlike = epsilon * (1 + k / (n[:, 0] - 1)) < _SPHERICITY
+        found["careful_p"][tests] = np.where(unlike, p, np.nan)
