@@ -56,7 +56,14 @@ def designs(rng):
         ("3 repeated levels, 12", np.s_[:, 3:, :12], last_window, "time", None, {}),
         ("6 repeated levels, 12", np.s_[..., :12], last_window, "time", None, {}),
         ("Slope, 24", np.s_[:, 0], 1 + 2 * rising, "x", rising, {"slope": True}),
-        ("Slope, skewed covariate", np.s_[:, 0], 1 + 2 * rising**4, "x", rising**4, {"slope": True}),
+        (
+            "Slope, skewed covariate",
+            np.s_[:, 0],
+            1 + 2 * rising**4,
+            "x",
+            rising**4,
+            {"slope": True},
+        ),
     ):
         coords = {} if labels is None else {"x": ("trial", labels)}
         samples = (values[part] for values in (*kinds, normal * spread))

@@ -178,7 +178,9 @@ def correlation(
     """
     canvas.require_matplotlib()
     result = as_dataset(result)
-    measure = choose(result, measure, "correlation", ("difference", "correlation"))
+    measure = choose(
+        result, measure, "correlation", ("difference", "slope", "effect_size", "correlation")
+    )
     return _linear(result, measure, ax, x=x, hue=hue, over=over, confidence=confidence, alpha=alpha)
 
 
@@ -264,7 +266,7 @@ def _linear(
         said = (f"{r.attrs.get('long_name', r.name)}, {r.compute().item():+.2f}" for r in signs)
         canvas.set_title(axes[0], "\n".join([axes[0].get_title(), *said]).strip())
     if measure in CHANCE:
-        meaning = "no difference" if measure == "difference" else "independent"
+        meaning = "no difference" if measure in ("difference", "slope") else "independent"
         for panel in axes:
             line = panel.axhline(CHANCE[measure], color=REFERENCE, linewidth=0.7, zorder=1)
             line.set_label(f"{meaning} ({CHANCE[measure]:g})")

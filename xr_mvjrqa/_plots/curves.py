@@ -84,7 +84,7 @@ def _own_interval(
     result: xr.Dataset, measure: str, names: list[Hashable], confidence: float
 ) -> tuple[list[xr.DataArray], float] | None:
     """The ends of the interval that the result holds or implies, and its level."""
-    if measure != ("difference" if "difference" in result else "correlation"):
+    if measure != next((name for name in ("difference", "slope") if name in result), "correlation"):
         return None
     from_blocks = measure == "correlation" and {"block_effect", "n_pairs"} <= set(result)
     if from_blocks and (names == ["rr"] or (not names and confidence != 0.95)):

@@ -15,6 +15,7 @@ from xr_mvjrqa._base.warn import warn
 from xr_mvjrqa._plots.measure import trial_dimension
 from xr_mvjrqa._results.change import WITHIN_RECORD
 from xr_mvjrqa._results.family import warn_of_old_shift_test
+from xr_mvjrqa._results.summary import is_contrast
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -133,9 +134,7 @@ def significant(
     warn_of_old_shift_test(result)
     kind = CORRECTIONS.get(str(result.attrs.get("correct_method")), "corrected")
     passed = p <= alpha
-    found, sought = (
-        ("different", "difference") if "difference" in result else ("coupled", "coupling")
-    )
+    found, sought = ("different", "difference") if is_contrast(result) else ("coupled", "coupling")
     finding = found if passed.any() else f"{sought} not detected"
     rule = f"{kind} p ≤ {alpha:g}{_family(result)}"
     return Marks(passed, f"{finding},\n{rule}{_scope(result, measure)}")
@@ -158,7 +157,7 @@ def _scope(result: xr.Dataset, measure: str) -> str:
     """What each test takes together, lest a mark be read as one rate's or one group's."""
     tested = result["p_corrected"].dims
     shared = [dim for dim in result[measure].dims if dim not in tested]
-    if "difference" not in result:
+    if not is_contrast(result):
         # The test stays one of them all when a rate or some trials are selected.
         if result.attrs.get("analysis") == "dependence" and np.size(result.attrs.get("rr", 0)) > 1:
             shared.append("rr")

@@ -11,12 +11,12 @@ from xr_mvjrqa._plots import canvas
 from xr_mvjrqa._results.family import made_by_old_shift_test
 from xr_mvjrqa._results.summary import dimension_names, is_test_or_count
 
-_DEFAULT_MEASURES = ("difference", "correlation", "jrci_adjusted", "jrci")
+_DEFAULT_MEASURES = ("difference", "slope", "effect_size", "correlation", "jrci_adjusted", "jrci")
 # Values without coupling, or without a difference. Plain JRCI and scores have no fixed one.
 CHANCE = {"correlation": 0.0, "difference": 0.0, "z_score": 0.0, "jrci_adjusted": 1.0}
 # Only in these does a value below 0 mean the opposite of one above it.
 SIGNED = ("difference", "pearson", "pattern", "contribution", "t", "effect_size", "slope")
-CHANCE |= {"correlation_linear": 0.0, "pearson": 0.0}
+CHANCE |= {"correlation_linear": 0.0, "slope": 0.0, "pearson": 0.0}
 _NAMES = {"jrci": "JRCI", "jrci_adjusted": "adjusted JRCI", "sync": "JRR / RR"}
 _NAMES |= {"rate_by_lag": "recurrence rate", "diag_histogram": "diagonal lines"}
 _NAMES |= {"vert_histogram": "vertical lines", "white_histogram": "white lines"}
@@ -51,7 +51,7 @@ def choose(
 
 def name_of(result: xr.Dataset, measure: str) -> str:
     """The measure's name in a figure. That of a difference says which way round it is."""
-    if measure == "difference":
+    if measure in ("difference", "slope", "effect_size"):
         return str(result[measure].attrs.get("long_name", measure))
     return _NAMES.get(measure, measure)
 

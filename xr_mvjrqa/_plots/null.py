@@ -12,7 +12,7 @@ from xr_mvjrqa._plots import canvas
 from xr_mvjrqa._plots.canvas import DISTINCT
 from xr_mvjrqa._plots.marks import holds_averaged_tests
 from xr_mvjrqa._results.family import statistic_of, warn_of_old_shift_test
-from xr_mvjrqa._results.summary import as_dataset
+from xr_mvjrqa._results.summary import as_dataset, is_contrast
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,7 +52,7 @@ def null(
     result = as_dataset(result)
     scored = statistic_of(result) == "score" or "jrci_null" not in result
     name, label = ("score", "score") if scored else ("jrci", "JRCI")
-    if "difference" in result or "contrast_statistic" in result.attrs:
+    if is_contrast(result):
         label = "t" if result.attrs.get("contrast_sides") == 1 else "|t|"
         label = "F" if result.attrs.get("contrast_statistic") == "F" else label
     needed = [name, f"{name}_null", "p_value", *([] if scored else ["z_score"])]

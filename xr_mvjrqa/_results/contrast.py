@@ -140,7 +140,10 @@ _CENTRED = (
     *("difference", "slope", "t", "effect_size", "z_score"),
 )
 _UNSUITED: dict[type[PermutedT], tuple[str, str]] = {
-    Paired: ("The values are skewed away from the effect", "Look for outliers, or add observations"),
+    Paired: (
+        "The values are skewed away from the effect",
+        "Look for outliers, or add observations",
+    ),
     Slope: ("The values spread more at the covariate's extremes", "Try the covariate's ranks"),
     Repeated: ("The levels differ in variance or correlation", "Compare two levels at a time"),
 }

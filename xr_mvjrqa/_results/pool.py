@@ -21,7 +21,7 @@ from xr_mvjrqa._results.family import (
     find_tests,
     warn_of_old_shift_test,
 )
-from xr_mvjrqa._results.summary import as_dataset, is_measure
+from xr_mvjrqa._results.summary import as_dataset, is_contrast, is_measure
 
 # Notices a pooled finding that may come from correlated elements with different gaps.
 #
@@ -106,7 +106,7 @@ def pool(result: xr.Dataset | xr.DataArray, over: Hashable | Iterable[Hashable])
     (0.01, 8)
     """
     result = as_dataset(result)
-    if "difference" in result or "degrees_of_freedom" in result:
+    if is_contrast(result):
         raise ValueError(
             "Contrasts cannot be pooled, because each has its own permutations. Average each "
             "subject's trials within each condition, and contrast those means over the subjects."

@@ -333,6 +333,10 @@ def _confidence(confidence: float) -> float:
     return level
 
 
+def is_contrast(result: xr.Dataset) -> bool:
+    return "difference" in result or "contrast_statistic" in result.attrs
+
+
 def is_test_or_count(name: Hashable, values: xr.Variable) -> bool:
     described = name in _DESCRIBED and values.attrs.get("long_name")
     return name in _NOT_MEASURES or described in _STATISTICS_OF_TESTS
