@@ -47,7 +47,10 @@ def full_matrices(x, y, weights, modes, **options):
         capped = u * np.minimum(s, s[:10][-1]) @ vt
         values, vectors = np.linalg.eigh(capped.T @ b[np.ix_(rows, rows)] @ capped)
         vectors = vectors[:, ::-1][:, :modes]
-        return values[::-1][:modes], vectors, capped @ vectors
+        restored = vt.T * np.maximum(s / s[:10][-1], 1) @ vt @ vectors
+        restored[:, 0] /= np.linalg.norm(restored[:, 0])
+        restored[:, 1] -= restored[:, 0] * (restored[:, 0] @ restored[:, 1])
+        return values[::-1][:modes], restored / np.linalg.norm(restored, axis=0), capped @ vectors
 
     folds = np.arange(len(z)) * 5 // len(z)
     values, vectors, course = fit(folds >= 0)
@@ -109,8 +112,8 @@ def test_it_finds_straight_links_as_covariance_does_and_curved_ones_too(link):
         usual = covariance_pattern(x, y)
         cosines.append([cosine(found, truth), cosine(usual, truth), cosine(found, usual)])
     ours, theirs, between = np.median(np.abs(cosines), axis=0)
-    assert ours > 0.8
-    assert between > 0.97 if link(2) == 2 else theirs < 0.5
+    assert ours > 0.94
+    assert between > 0.99 if link(2) == 2 else theirs < 0.5
 
 
 def explained(result, name):
@@ -130,17 +133,13 @@ def test_only_a_true_link_keeps_its_shape_when_held_out():
     assert explained(found(10, 0), "amplitude_held_out") > 0.85
 
 
-def test_the_pacific_agrees_with_maximum_covariance_analysis(real_data, monkeypatch):
+def test_the_pacific_agrees_with_maximum_covariance_analysis(real_data):
     sst = xr.load_dataset(real_data / "climate/HadISST_sst_5x5.nc").sst[:364]
     table = pd.read_csv(real_data / "climate/enso_data.csv", index_col="datetime")
     nino = xr.DataArray(table.Nino34anom["1991":].values, {"time": sst.time})
     anomalies = sst.groupby("time.month") - sst.groupby("time.month").mean()
     found = anomalies.mvjrqa.pattern(nino, channel=GRID, normalize=None).pattern
     assert found.isnull().sum() == 228
-    # The cap turns the pattern a little away from the field's leading components.
-    assert cosine(found, covariance_pattern(anomalies, nino)) > 0.94
-    monkeypatch.setattr("xr_mvjrqa._engine.jobs.pattern._CAP", 1)
-    found = anomalies.mvjrqa.pattern(nino, channel=GRID, normalize=None).pattern
     assert cosine(found, covariance_pattern(anomalies, nino)) > 0.995
 
 

@@ -157,7 +157,7 @@ def _merge(parts: list[dict[int, np.ndarray]]) -> dict[int, np.ndarray]:
 class _Fit(NamedTuple):
     eigenvalues: np.ndarray
     directions: np.ndarray  # (component, mode)
-    capping: np.ndarray  # (component, component) takes the scores to the capped ones
+    filters: np.ndarray  # (component, mode) take the scores to the amplitudes of the capped X
 
 
 def _fit(scores: np.ndarray, half: np.ndarray, modes: int) -> _Fit:
@@ -167,9 +167,13 @@ def _fit(scores: np.ndarray, half: np.ndarray, modes: int) -> _Fit:
     squares, axes = np.linalg.eigh((scores - mean).T @ (scores - mean))
     kept = squares > _RESOLVED * (scores**2).sum(axis=0).max()
     squares, axes = squares[kept], axes[:, kept]
-    capped = axes * np.sqrt(np.minimum(squares[-_CAP:][:1] / squares, 1))
+    shrink = np.sqrt(np.minimum(squares[-_CAP:][:1] / squares, 1))
+    capped = axes * shrink
     values, vectors = np.linalg.eigh((centring @ capped).T @ (half + half.T) @ (centring @ capped))
-    return _Fit(values[::-1][:modes], axes @ vectors[:, ::-1][:, :modes], capped @ axes.T)
+    vectors = vectors[:, ::-1][:, :modes]
+    # Left in the capped coordinates, a strong pattern would sink into a wide field's noise.
+    restored, sizes = np.linalg.qr(vectors / shrink[:, None])
+    return _Fit(values[::-1][:modes], axes @ restored * np.sign(sizes.diagonal()), capped @ vectors)
 
 
 def _held_out(ready: _Ready, halves: np.ndarray, capped_amplitude: np.ndarray) -> np.ndarray:
@@ -180,7 +184,7 @@ def _held_out(ready: _Ready, halves: np.ndarray, capped_amplitude: np.ndarray) -
         fit = _fit(ready.scores[~own], halves[fold], capped_amplitude.shape[1])
         centred, n = ready.scores - ready.scores[~own].mean(axis=0), fit.eigenvalues.size
         # The fold itself has no say in its sign, or chance would pass for a shape.
-        fitted = centred[~own] @ (fit.capping @ fit.directions)
+        fitted = centred[~own] @ fit.filters
         agreement = (fitted * capped_amplitude[~own, :n]).sum(axis=0)
         found[own, :n] = centred[own] @ fit.directions * np.where(agreement < 0, -1, 1)
     return found
@@ -244,7 +248,7 @@ class Pattern:
             fit = _fit(scores, halves[FOLDS], self.modes)
             amplitude, n = scores @ fit.directions, fit.eigenvalues.size
             pattern = (scores / (scores**2).sum(axis=0) @ fit.directions).T @ ready.values
-            held_out = _held_out(ready, halves, scores @ (fit.capping @ fit.directions))
+            held_out = _held_out(ready, halves, scores @ fit.filters)
         if y.weights.size == 1 and not y.categorical[0]:
             leaning = ready.y.systems[0].values[0, : len(scores), 0] @ amplitude
         else:
