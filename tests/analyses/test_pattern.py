@@ -44,10 +44,12 @@ def full_matrices(x, y, weights, modes, **options):
 
     def fit(rows):
         u, s, vt = np.linalg.svd(z[rows] - z[rows].mean(axis=0), full_matrices=False)
-        capped = u * np.minimum(s, s[:10][-1]) @ vt
+        live = s[s > 1e-8 * s[0]]
+        cap = max(s[:10][-1], 3 * np.sqrt(np.median(live**2)) * (live.size >= len(u) - 1))
+        capped = u * np.minimum(s, cap) @ vt
         values, vectors = np.linalg.eigh(capped.T @ b[np.ix_(rows, rows)] @ capped)
         vectors = vectors[:, ::-1][:, :modes]
-        restored = vt.T * np.maximum(s / s[:10][-1], 1) @ vt @ vectors
+        restored = vt.T * np.maximum(s / cap, 1) @ vt @ vectors
         restored[:, 0] /= np.linalg.norm(restored[:, 0])
         restored[:, 1] -= restored[:, 0] * (restored[:, 0] @ restored[:, 1])
         return values[::-1][:modes], restored / np.linalg.norm(restored, axis=0), capped @ vectors
@@ -184,3 +186,11 @@ def test_recordings_without_a_pattern_are_nan_with_a_warning():
             assert xr_mvjrqa.pattern(*pair, channel=GRID).pattern.isnull().all()
     with pytest.warns(xr_mvjrqa.MissingDataWarning):
         assert x.mvjrqa.pattern(y * np.nan, channel=GRID).amplitude.isnull().all()
+
+
+def test_a_curved_link_is_found_among_far_more_channels_than_times():
+    rng = np.random.default_rng(0)
+    y, planted = rng.normal(size=100), rng.normal(size=5000)
+    x = rng.normal(size=(100, 5000)) + 0.3 * np.outer(y**2, planted)
+    x, y = xr.DataArray(x, dims=("time", "channel")), xr.DataArray(y, dims="time")
+    assert abs(np.corrcoef(x.mvjrqa.pattern(y).pattern[0], planted)[0, 1]) > 0.9

@@ -29,6 +29,7 @@ from xr_mvjrqa._kernels.lanes import LANES
 
 FOLDS, FEWEST_TIMES = 5, 20
 _CAP = 10  # no singular value counts for more than the one of this rank
+_ABOVE_NOISE = 3  # the least cap of a field with more channels than times, over their median
 _RESOLVED = 1e-12  # a smaller share of the largest variance is only rounding
 _MOST_GROUPS = 32
 
@@ -167,7 +168,11 @@ def _fit(scores: np.ndarray, half: np.ndarray, modes: int) -> _Fit:
     squares, axes = np.linalg.eigh((scores - mean).T @ (scores - mean))
     kept = squares > _RESOLVED * (scores**2).sum(axis=0).max()
     squares, axes = squares[kept], axes[:, kept]
-    shrink = np.sqrt(np.minimum(squares[-_CAP:][:1] / squares, 1))
+    cap = squares[-_CAP:][:1]
+    if squares.size >= len(scores) - 1 > 0:
+        # Noise alone can then follow any course in time, and must not weigh as much as a signal.
+        cap = np.maximum(cap, _ABOVE_NOISE**2 * np.median(squares))
+    shrink = np.sqrt(np.minimum(cap / squares, 1))
     capped = axes * shrink
     values, vectors = np.linalg.eigh((centring @ capped).T @ (half + half.T) @ (centring @ capped))
     vectors = vectors[:, ::-1][:, :modes]
