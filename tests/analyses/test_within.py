@@ -133,3 +133,9 @@ def test_cross_needs_a_profile_for_a_test():
     assert "p_value" not in x.mvjrqa.cross(y, rr=0.1, profile=1)
     with pytest.raises(ValueError, match="Pass profile="):
         x.mvjrqa.cross(y, n_surrogates=99)
+
+
+def test_a_shared_trend_in_a_cross_profile_is_doubted():
+    x, y = (own[0] + np.linspace(0, 4, 200) for own in epochs("a", n=200))
+    with pytest.warns(UserWarning, match="both drift"):
+        x.mvjrqa.cross(y, rr=0.1, profile=3, method="shift")

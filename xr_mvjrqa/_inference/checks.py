@@ -56,9 +56,12 @@ def drift_or_cycle(
 ) -> Iterator[Notice]:
     """Doubts the findings between systems of the kinds that shifts are known to get wrong."""
     small = found["p_value"] <= 0.05
-    finds = small.any([Axis.RATE] * (Axis.RATE in small.dims)).transpose(..., Axis.LINK).values
+    small = small.any([axis for axis in (Axis.RATE, Axis.SEPARATION) if axis in small.dims])
+    finds = small.transpose(..., Axis.LINK).values
     drifting = found["drift"] > _DRIFTING
-    periodic = (found["beyond_lag"] < _PERIODIC).any([Axis.RATE]) & (period == 1)
+    periodic = drifting & False
+    if "beyond_lag" in found:
+        periodic = (found["beyond_lag"] < _PERIODIC).any([Axis.RATE]) & (period == 1)
     causes = {
         "drift in level or spread over the whole record": (
             drifting,

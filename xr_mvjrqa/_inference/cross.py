@@ -7,11 +7,11 @@ from xr_mvjrqa._base.version import SHIFT_TEST
 from xr_mvjrqa._engine.jobs.analysis import Analysis
 from xr_mvjrqa._engine.jobs.cross_tests import MismatchedProfiles, ShiftedProfile
 from xr_mvjrqa._engine.structure.rates_by_lag import RateByLag
-from xr_mvjrqa._inference.checks import too_few_surrogates
+from xr_mvjrqa._inference.checks import drift_or_cycle, too_few_surrogates
 from xr_mvjrqa._inference.solve import solve, solve_across_trials
 from xr_mvjrqa._inference.surrogates import Surrogates
 from xr_mvjrqa._inference.testing import Test
-from xr_mvjrqa._labels.diagnosis import usual_checks
+from xr_mvjrqa._labels.diagnosis import Labels, usual_checks
 from xr_mvjrqa._labels.problem import Problem
 
 
@@ -35,9 +35,10 @@ def run_profile_test(problem: Problem, job: Analysis, surrogates: Surrogates) ->
     longest = max(system.data.sizes[problem.options.dim] for system in problem.systems)
     n_steps = problem.n_analysed if problem.sweep.windows else longest
     shifting = surrogates.shifting(problem, n_steps - max(plan.lags))
+    drifting = partial(drift_or_cycle, Labels.of(problem), [(0, 1)], shifting.period)
     job = job.with_measure(ShiftedProfile(separations, shifting))
     found, attrs = (
-        solve(problem, job, [*checks, too_few]),
+        solve(problem, job, [*checks, too_few, drifting]),
         surrogates.attrs(problem, shifting.period),
     )
     del attrs[SHIFT_TEST]  # these shifts are plain rotations

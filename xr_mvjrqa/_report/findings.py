@@ -37,6 +37,8 @@ _MEASURES = {
     "jrci": "the joint recurrence coupling indicator (JRCI)",
     "jrci_adjusted": "the adjusted JRCI",
     "recurrence_rate": "the recurrence rate",
+    "rate_by_lag": "the rate on the diagonal",
+    "rate_by_lag_pseudo": "that of the surrogates",
     "det": "determinism",
     "lam": "laminarity",
     "eigenvalue": "the eigenvalue",

@@ -14,6 +14,7 @@ from xr_mvjrqa._engine.ratios import ratio
 from xr_mvjrqa._engine.runner import Portion, Runner, Serial
 from xr_mvjrqa._engine.structure.rates_by_lag import RateByLag
 from xr_mvjrqa._engine.surrogates import scores
+from xr_mvjrqa._engine.surrogates.artefacts import cross_drift
 from xr_mvjrqa._engine.surrogates.ring import drawn_cycles
 from xr_mvjrqa._engine.surrogates.shifts import Shifting
 
@@ -51,7 +52,8 @@ class ShiftedProfile(RateByLag):
     shifting: Shifting
 
     def outputs(self, n_systems: int, n_rates: int, n_steps: int) -> Outputs:
-        return _outputs(n_rates, self.separations, self.shifting.n_surrogates)
+        outputs = _outputs(n_rates, self.separations, self.shifting.n_surrogates)
+        return outputs | {"drift": Output({Axis.SYSTEM: 2})}
 
     def passes(self) -> float:
         return 5
@@ -80,7 +82,7 @@ class ShiftedProfile(RateByLag):
             draws[g, ..., : shifts.size] = ratio(hits - chance * n, np.sqrt(n))
             pseudo[g] = ratio(hits[..., 1:].sum(axis=-1), n[:, 1:].sum(axis=-1))
         draws[np.isnan(observed)] = pseudo[np.isnan(observed)] = np.nan
-        return _test(draws) | {"pseudo": pseudo}
+        return _test(draws) | {"pseudo": pseudo, "drift": cross_drift(matrices.systems[0])}
 
 
 def _merged(parts: list[dict[int, np.ndarray]]) -> dict[int, np.ndarray]:

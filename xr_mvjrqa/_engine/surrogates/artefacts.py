@@ -100,6 +100,19 @@ def drift(states: States) -> np.ndarray:
     return np.fmax(_slow_over_fast(centred, borders), _slow_over_fast(abs(centred), borders))
 
 
+def cross_drift(states: States) -> np.ndarray:
+    """The `drift` of x and of y on (recording, system), where y's states follow x's."""
+    values = states.values[..., :: -(-states.mismatch.size // _MOST_COORDINATES)]
+    n_x, n = states.valid_times.n_rows[:, None], states.valid_times.n_states[:, None]
+    slots, found = np.arange(values.shape[1]), []
+    for first, stop in ((0 * n, n_x), (n_x, n)):
+        own = ((slots >= first) & (slots < stop))[..., None]
+        centred = values - values.mean(axis=1, keepdims=True, where=own)
+        borders = first + np.arange(_BINS + 1) * (stop - first) // _BINS
+        found.append(np.fmax(*(_slow_over_fast(v, borders) for v in (centred, abs(centred)))))
+    return np.column_stack(found)
+
+
 def cycle_in_means(states: States, length: float) -> np.ndarray:
     """For each recording, the F ratio between the parts of a cycle of ``length`` steps.
 
