@@ -19,7 +19,8 @@ def _changes(samples: np.ndarray) -> np.ndarray:
 
 def _fingerprints(samples: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Two angles on (angle, recording, channel) that copies share; NaN for an unused channel."""
-    changes = _changes(samples[:, :: -(-samples.shape[1] // _MOST_STEPS)])
+    n = samples.shape[1]
+    changes = _changes(samples[:, :: max(-(-n // _MOST_STEPS), min(n // _FEWEST_CHANGES, 8))])
     sums = (_DIRECTIONS[:, : changes.shape[1]] @ changes).swapaxes(0, 1)
     return np.where(weights > 0, np.arctan(sums[1:] / sums[0]), np.nan)
 
