@@ -1,4 +1,4 @@
-"""Do patients and therapists move together? At what lag, and do two groups differ?
+"""Do patients and therapists move together? At what lag and time, and do two groups differ?
 
 FOLDER has a subfolder for each of two groups, and in it a .txt file for each dyad: motion energy at
 25 Hz in the columns "pat" and "th". Such is inst/extdata in the R package rMEA, by Kleinbub and
@@ -18,7 +18,8 @@ import xr_mvjrqa
 
 FRAME_RATE = 25  # Hz
 FRAMES = 5  # are averaged into a sample
-LAGS = range(-25, 26, 5)  # in samples: up to 5 s either way
+LAGS = [f"{seconds}s" for seconds in range(-5, 6)]
+WINDOW = "60s"
 
 
 def read_dyads(files: Sequence[Path]) -> list[xr.DataArray]:
@@ -27,6 +28,7 @@ def read_dyads(files: Sequence[Path]) -> list[xr.DataArray]:
     people = []
     for column in ("pat", "th"):
         frames = xr_mvjrqa.from_dataframe(table, column, by="dyad")
+        frames.coords["time"] = "time", frames.time.values / FRAME_RATE, {"units": "s"}
         frames.coords["group"] = "dyad", [name.split("/")[0] for name in frames.dyad.values]
         # Without the logarithm, all but the largest movements would count as alike.
         people.append(np.log1p(frames.coarsen(time=FRAMES, boundary="trim").mean()))
@@ -35,35 +37,24 @@ def read_dyads(files: Sequence[Path]) -> list[xr.DataArray]:
 
 def study(patient: xr.DataArray, therapist: xr.DataArray) -> dict[str, xr.Dataset]:
     test = {"method": "trials", "trial": "dyad", "rng": 0}
+    across = {"over": "dyad", "combine_rates": True, "rng": 0}
     pairs = patient.mvjrqa.dependence(therapist, **test)
-    lags = patient.mvjrqa.dependence(therapist, lags=LAGS, **test).mvjrqa.correct()
-    seconds = ("lag", lags.lag.values * FRAMES / FRAME_RATE, {"units": "s"})
+    scan = patient.mvjrqa.dependence(therapist, lags=LAGS, window=WINDOW, step=WINDOW, **test)
     return {
         "pairs": pairs,
-        "lags": lags.assign_coords(seconds=seconds),
-        "groups": pairs.mvjrqa.contrast("group", over="dyad", rng=0).mvjrqa.correct(),
+        "dyads": pairs.mvjrqa.contrast(None, **across),
+        "groups": pairs.mvjrqa.contrast("group", **across),
+        "when": scan.mvjrqa.contrast(None, **across).mvjrqa.correct(method="cluster"),
     }
 
 
-def finding(results: dict[str, xr.Dataset]) -> str:
-    p, p_groups = results["pairs"].p_value.item(), results["groups"].p_corrected.min().item()
-    lags = results["lags"].swap_dims(lag="seconds")
-    peak = lags.correlation.mean(["dyad", "rr"]).idxmax().item()
-    return (
-        f"In {lags.sizes['dyad']} dyads, real pairs were {'' if p <= 0.05 else 'not detectably '}"
-        f"more coupled than pseudo-pairs (p = {p:.3f}); {int((lags.p_corrected <= 0.05).sum())} of "
-        f"{lags.seconds.size} lags passed correction, with the largest correlation at {peak:g} s, "
-        f"and the groups {'differed' if p_groups <= 0.05 else 'did not differ detectably'} "
-        f"(smallest corrected p = {p_groups:.3f})."
-    )
-
-
 def draw(results: dict[str, xr.Dataset], path: Path) -> None:
-    figure, axes = plt.subplots(1, 3, figsize=(12, 4), width_ratios=(3, 5, 4), layout="constrained")
+    figure, axes = plt.subplots(1, 3, figsize=(12, 4), width_ratios=(3, 3, 5), layout="constrained")
     results["pairs"].mvjrqa.plot.null(ax=axes[0]).set_title("(a) Real against pseudo-pairs")
-    results["lags"].mvjrqa.plot.correlation(x="seconds", over=["dyad", "rr"], ax=axes[1])
-    results["groups"].mvjrqa.plot.correlation(ax=axes[2]).set_title("(c) Between groups, at lag 0")
-    axes[1].set(title="(b) By lag", xlabel="lag (s); if positive, the patient leads")
+    results["pairs"].mvjrqa.plot.correlation(x="group", over=["dyad", "rr"], ax=axes[1])
+    axes[1].set(title="(b) By group", ylim=(None, 1.4 * axes[1].get_ylim()[1]))
+    results["when"].mvjrqa.plot.matrix(x="time", y="lag", ax=axes[2])
+    axes[2].set_title("(c) By lag and time; above 0, the patient leads")
     figure.savefig(path, dpi=150)
     plt.close(figure)
 
@@ -79,8 +70,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     options.output.mkdir(parents=True, exist_ok=True)
     for name, result in results.items():
         result.mvjrqa.save(options.output / f"{name}.nc")
+        print(result.mvjrqa.report(), end="\n\n")
     draw(results, options.output / "dyads.png")
-    print(f"{finding(results)}\nThe archives and the figure are in {options.output}.")
+    print(f"The archives and the figure are in {options.output}.")
 
 
 if __name__ == "__main__":

@@ -12,6 +12,11 @@ import dyads
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
+@pytest.fixture
+def short_windows(monkeypatch):
+    monkeypatch.setattr(dyads, "WINDOW", "15s")
+
+
 def write_dyads(folder, delays):
     """In each group, the therapist follows by its delay in frames, or not at all for None."""
     random = np.random.default_rng(0)
@@ -27,23 +32,22 @@ def write_dyads(folder, delays):
     return sorted(folder.glob("*/*.txt"))
 
 
+@pytest.mark.usefixtures("short_windows")
 def test_it_finds_that_the_patient_leads_by_two_seconds(tmp_path, capsys):
     write_dyads(tmp_path, {"a": 50, "b": 50})
     dyads.main([str(tmp_path), "--output", str(tmp_path / "out")])
-    lags = xr.load_dataset(tmp_path / "out/lags.nc")
-    assert lags.seconds[lags.p_corrected <= 0.05].values.tolist() == [2]
-    printed = capsys.readouterr().out
-    assert "In 12 dyads, real pairs were not detectably more coupled" in printed
-    assert "1 of 11 lags passed correction, with the largest correlation at 2 s" in printed
-    assert "did not differ" in printed
+    when = xr.load_dataset(tmp_path / "out/when.nc")
+    assert (when.p_corrected.sel(lag=10) <= 0.05).all()
+    assert when.lag_time[when.difference.mean("time").argmax("lag")] == 2
+    assert "not detected" in capsys.readouterr().out
     assert (tmp_path / "out/dyads.png").stat().st_size > 10_000
 
 
+@pytest.mark.usefixtures("short_windows")
 def test_it_finds_the_group_that_is_coupled(tmp_path):
     results = dyads.study(*dyads.read_dyads(write_dyads(tmp_path, {"apart": None, "close": 0})))
     assert (results["groups"].low > 0).all()
-    sentence = dyads.finding(results)
-    assert "were more coupled" in sentence and "at 0 s, and the groups differed" in sentence
+    assert results["pairs"].p_value <= 0.05
 
 
 def test_a_folder_without_dyads_is_refused(tmp_path, capsys):
@@ -57,7 +61,8 @@ def test_the_real_dyads_give_what_the_guide_reports(real_data, monkeypatch):
     patient, therapist = dyads.read_dyads(files)
     by_hand = np.log1p(np.loadtxt(files[-1], skiprows=1).reshape(3000, 5, 2).mean(axis=1))
     np.testing.assert_allclose(np.c_[patient[-1], therapist[-1]], by_hand)
-    monkeypatch.setattr(dyads, "LAGS", [0])  # the full scan is too slow for a test
-    sentence = dyads.finding(dyads.study(patient, therapist))
-    for part in ("20 dyads", "were more coupled", "p = 0.001", "did not differ", "p = 0.56"):
-        assert part in sentence
+    monkeypatch.setattr(dyads, "LAGS", ["0s"])  # the full scan is too slow for a test
+    found = dyads.study(patient, therapist)
+    stated = [found[name].p_value.item() for name in ("pairs", "dyads", "groups")]
+    np.testing.assert_allclose(stated, [0.001, 0.003, 0.87], rtol=0.05)
+    assert (found["when"].p_corrected <= 0.05).all()

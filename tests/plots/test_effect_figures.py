@@ -49,7 +49,8 @@ def test_bands_are_the_results_own_intervals(link):
 
 def test_pearson_is_shown_by_label(link):
     both = link.assign(pearson=("lag", [0.7, -0.2, 0.1]))
-    (line,) = (a for a in both.mvjrqa.plot.correlation().lines if a.get_label() == "Pearson's r")
+    (strip,) = both.mvjrqa.plot.correlation().child_axes
+    (line,) = (a for a in strip.lines if a.get_label() == "Pearson's r")
     np.testing.assert_allclose(line.get_ydata(), both.pearson)
     assert "-0.20 (1)" in both.mvjrqa.plot.correlation(x="rr").get_title()
 

@@ -114,6 +114,7 @@ def test_the_public_names_are_frozen():
         "map",
         "pattern",
         "topomap",
+        "matrix",
         "recurrence",
     }
 

@@ -32,6 +32,8 @@ MAX_IN_GRID = 72
 BY_PLACE = ". For cells or electrodes, there are plot.map() and plot.topomap(info)"
 
 MAX_IN_LEGEND = 7
+# The attribute of lags that were turned from samples into time, whose labels need their unit.
+TIMED = "_timed"
 
 
 def axis_label(coord: xr.DataArray, units: str | None = None) -> str:
@@ -62,7 +64,8 @@ def value_labels(coord: xr.DataArray) -> list[str]:
 
 def named_values(coord: xr.DataArray) -> list[str]:
     """One "name = value" for each value."""
-    return [f"{coord.name} = {label}" for label in value_labels(coord)]
+    unit = f" {coord.attrs['units']}" if TIMED in coord.attrs else ""
+    return [f"{coord.name} = {label}{unit}" for label in value_labels(coord)]
 
 
 def sizes_of(data: xr.Dataset | xr.DataArray, dims: Iterable[Hashable]) -> str:

@@ -13,6 +13,7 @@ from xr_mvjrqa._plots.canvas import DISTINCT, MARKERS, PLAIN, REFERENCE
 from xr_mvjrqa._plots.marks import plural
 from xr_mvjrqa._plots.measure import averaged_names, observations
 from xr_mvjrqa._plots.scales import Scale
+from xr_mvjrqa._plots.timing import mark_onset, with_timed_lags
 from xr_mvjrqa._results.summary import as_dataset
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ def contribution(
     'time'
     """
     canvas.require_matplotlib()
-    result = as_dataset(result)
+    result = with_timed_lags(as_dataset(result))
     canvas.require(result, ["contribution"], "contribution", "dependence(..., by_time=True)")
     if not isinstance(largest, int | np.integer) or not 0 <= largest <= len(MARKERS):
         raise ValueError(
@@ -93,6 +94,7 @@ def contribution(
         ]
         if marks:
             canvas.legend(panel, marks, title="largest", loc="upper left", bbox_to_anchor=(1, 1))
+        mark_onset(panel, result, time)
         scale.apply(panel.xaxis)
         panel.set_ylabel(f"contribution to correlation{note}", **PLAIN)
         canvas.open_frame(panel)

@@ -10,10 +10,12 @@ import xarray as xr
 
 from xr_mvjrqa._plots import canvas
 from xr_mvjrqa._plots.canvas import REFERENCE, add_legend
-from xr_mvjrqa._plots.curves import OWN_AXES, Curves
+from xr_mvjrqa._plots.curves import Curves
 from xr_mvjrqa._plots.marks import computed_if_tested
 from xr_mvjrqa._plots.measure import (
     CHANCE,
+    EFFECTS,
+    OWN_AXES,
     chance_of,
     chance_of_jrci,
     choose,
@@ -21,7 +23,8 @@ from xr_mvjrqa._plots.measure import (
     window_dims,
 )
 from xr_mvjrqa._plots.scales import plain_log_ticks
-from xr_mvjrqa._results.summary import as_dataset
+from xr_mvjrqa._plots.timing import mark_onset, with_timed_lags
+from xr_mvjrqa._results.summary import as_dataset, is_contrast
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -87,7 +90,7 @@ def jrci(
     'JRCI (mean, 95% CI)'
     """
     canvas.require_matplotlib()
-    result = as_dataset(result)
+    result = with_timed_lags(as_dataset(result))
     if measure != "jrci":
         options = {"x": x, "hue": hue, "over": over, "confidence": confidence, "alpha": alpha}
         measure = choose(result, measure, "jrci")
@@ -117,6 +120,7 @@ def jrci(
         with_zero = curves.reaches_zero()
         for panel in axes:
             _log_axes(panel, with_zero)
+    references += _onset(axes, result, curves)
     add_legend(axes, handles, references + curves.marks_key(axes), own=ax is None)
     return canvas.drawn_on(axes)
 
@@ -138,12 +142,13 @@ def correlation(
     its ``correlation_pseudo``, the level of mismatched trials or pseudo-pairs, as a dotted line.
     After ``correct``, a bar marks where the test is significant. A result made with
     ``interval=True`` is drawn with its own intervals, also for the mean with ``over="rr"``, unless
-    trials are averaged. One made with ``linear=True`` shows ``pearson`` too, for the sign.
+    trials are averaged. One made with ``linear=True`` shows ``pearson`` above, for the sign.
 
     Parameters
     ----------
     measure : str, optional
-        The variable to draw. By default ``correlation``, or the ``difference`` of a contrast.
+        The variable to draw. By default ``correlation``, or a contrast's ``difference``, ``slope``
+        or, for several conditions, ``effect_size``.
     x : str, optional
         The coordinate on the horizontal axis. By default the lag or the window's time if
         there is one, or else ``rr``, which gets a log axis. A lag profile is drawn along
@@ -177,10 +182,8 @@ def correlation(
     'correlation (mean, 95% CI)'
     """
     canvas.require_matplotlib()
-    result = as_dataset(result)
-    measure = choose(
-        result, measure, "correlation", ("difference", "slope", "effect_size", "correlation")
-    )
+    result = with_timed_lags(as_dataset(result))
+    measure = choose(result, measure, "correlation", (*EFFECTS, "correlation"))
     return _linear(result, measure, ax, x=x, hue=hue, over=over, confidence=confidence, alpha=alpha)
 
 
@@ -230,7 +233,7 @@ def sync(
     'coupling'
     """
     canvas.require_matplotlib()
-    result = as_dataset(result)
+    result = with_timed_lags(as_dataset(result))
     canvas.require(result, ["sync"], "sync", "joint() or an analysis built on it")
     curves = Curves.of(
         result,
@@ -243,7 +246,7 @@ def sync(
         exclude_beyond=exclude_beyond,
     )
     axes, handles = curves.draw(ax, "JRR / RR")
-    add_legend(axes, handles, [], own=ax is None)
+    add_legend(axes, handles, _onset(axes, result, curves), own=ax is None)
     return canvas.drawn_on(axes)
 
 
@@ -254,19 +257,29 @@ def _linear(
     result = computed_if_tested(result)
     if "block_effect" in result:
         result = result.drop_dims("surrogate", errors="ignore").compute()
+    alone = is_contrast(result) and not result[measure].ndim
+    if alone := alone and "rr" not in result.coords and options["x"] is None:
+        # A single test has no axis of its own.
+        by = str(result.attrs.get("contrast_by", ""))
+        by = "one sample" if result.attrs.get("contrast_design") == "one sample" else by
+        result = result.compute().expand_dims(contrast=[by])
     windows = window_dims(result)
     chance = chance_of(result, measure)
     own = [dim for dim in OWN_AXES if dim in result[measure].dims]
     curves = Curves.of(result, measure, [*own, "lag", *windows, "rr"], chance=chance, **options)
     axes, handles = curves.draw(ax, name_of(result, measure))
-    references = curves.chance_key() + curves.pearson_key()
+    references = curves.chance_key() + _onset(axes, result, curves)
+    if alone and "p_value" in result:
+        canvas.set_title(axes[0], f"p = {result['p_value'].item():.2g}")
     signs = [result[name] for name in ("pearson_first", "pearson_second") if name in result]
     if signs and signs[0].size == 1:
         # A link that turns round leaves no difference in the correlation.
         said = (f"{r.attrs.get('long_name', r.name)}, {r.compute().item():+.2f}" for r in signs)
         canvas.set_title(axes[0], "\n".join([axes[0].get_title(), *said]).strip())
     if measure in CHANCE:
-        meaning = "no difference" if measure in ("difference", "slope") else "independent"
+        meaning = {"difference": "no difference", "slope": "no slope", "t": "no effect"}.get(
+            measure, "independent"
+        )
         for panel in axes:
             line = panel.axhline(CHANCE[measure], color=REFERENCE, linewidth=0.7, zorder=1)
             line.set_label(f"{meaning} ({CHANCE[measure]:g})")
@@ -278,6 +291,11 @@ def _linear(
             plain_log_ticks(panel.xaxis)
     add_legend(axes, handles, references + curves.marks_key(axes), own=ax is None)
     return canvas.drawn_on(axes)
+
+
+def _onset(axes: list[Axes], result: xr.Dataset, curves: Curves) -> list[Any]:
+    """Mark the event in each panel, and return one entry for the legend."""
+    return [line for panel in axes for line in mark_onset(panel, result, curves.x)][:1]
 
 
 def _ceiling(ax: Axes, rates: np.ndarray) -> Any:

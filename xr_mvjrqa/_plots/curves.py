@@ -34,6 +34,7 @@ from xr_mvjrqa._plots.marks import (
     bar_key,
     draw_bars,
     make_room_for_bars,
+    name_bar,
     plural,
     significant,
 )
@@ -42,6 +43,7 @@ from xr_mvjrqa._plots.measure import (
     ChanceLevel,
     averaged_names,
     by_level,
+    is_label,
     observations,
     pearson_like,
     trial_dimension,
@@ -53,10 +55,6 @@ from xr_mvjrqa._results.summary import STATISTICS, blank_missed, dimension_names
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Whole numbers with one of these names are quantities. Others, such as subjects, are labels.
-_QUANTITIES = ("lag", "coupling", "time", "sample", "year", "month", "day", "hour")
-# A lag profile and a histogram are curves along these.
-OWN_AXES = ("separation", "length")
 
 _MAX_NAMED_CURVES = 16
 # Beyond this many points, markers and error bars give way to a line and a band.
@@ -84,7 +82,7 @@ def _own_interval(
     result: xr.Dataset, measure: str, names: list[Hashable], confidence: float
 ) -> tuple[list[xr.DataArray], float] | None:
     """The ends of the interval that the result holds or implies, and its level."""
-    if measure != next((name for name in ("difference", "slope") if name in result), "correlation"):
+    if measure != next((n for n in ("difference", "slope") if n in result), "correlation"):
         return None
     from_blocks = measure == "correlation" and {"block_effect", "n_pairs"} <= set(result)
     if from_blocks and (names == ["rr"] or (not names and confidence != 0.95)):
@@ -168,18 +166,6 @@ def _names_each_trial(result: xr.Dataset, name: Hashable) -> bool:
     if name not in result.coords or result[name].dims != (trial,):
         return name == trial
     return name == trial or pd.Index(result[name].values).is_unique
-
-
-def _is_label(coord: xr.DataArray, result: xr.Dataset, trial: Hashable) -> bool:
-    """Whether a coordinate's numbers only tell things apart, so that nothing lies between them."""
-    if coord.name == trial:
-        return coord.dtype.kind in "iuf"
-    measured = (
-        coord.name in (*_QUANTITIES, *OWN_AXES)
-        or set(coord.dims) & set(window_dims(result))
-        or str(coord.attrs.get("units", "1")) not in ("", "1")
-    )
-    return coord.dtype.kind in "iu" and not measured
 
 
 def _point_to_map(values: xr.DataArray) -> None:
@@ -292,7 +278,7 @@ class Curves:
             level = shape.copy(data=level.variable.set_dims(dict(shape.sizes)).data)
             chance = ChanceLevel(level, chance.label)
         marks = significant(result, measure, alpha, values[x].dims, averaged)
-        labelled = _is_label(values[x], result, trial_dimension(result))
+        labelled = is_label(values[x], result)
         return cls(values, note, x, hue, chance, marks, labelled, banded, pearson)
 
     def draw(self, ax: canvas.AnyAxes | None, label: str) -> tuple[list[Axes], list[Any]]:
@@ -316,22 +302,18 @@ class Curves:
         for panel, (_, index) in zip(axes, parts, strict=True):
             rows = values.isel(index).transpose(*across, "statistic", along).values
             joined, at = scale.names is None, scale.positions[order]
-            # Side by side, or the intervals of one label would hide each other.
-            apart = min(0.1, 0.6 / len(styles)) * (self.banded and not joined)
-            shifts = apart * (np.arange(len(styles)) - (len(styles) - 1) / 2)
-            each = zip(rows.reshape(-1, 3, order.size), styles, shifts, strict=True)
-            handles = [
-                _curve(panel, at + shift, row[:, order], style, joined, self.banded)
-                for row, style, shift in each
-            ]
+            # Bands that overlap cannot be told apart, so a few points get bars side by side.
+            banded = self.banded and len(styles) == 1
+            handles = []
+            for i, row in enumerate(rows.reshape(-1, 3, order.size)):
+                shift = min(3.5, 14 / len(styles)) * (i - (len(styles) - 1) / 2)
+                shift *= bool(np.isfinite(rows[..., 1, :]).any())
+                handles.append(_curve(panel, at, row[:, order], styles[i], joined, banded, shift))
             if self.pearson is not None:
                 r = table["_pearson"].isel(index, missing_dims="ignore")
                 if along in r.dims:
                     rows = r.transpose(..., along).values.reshape(-1, order.size)[:, order]
-                    own = zip(styles, shifts, strict=True) if r.ndim > 1 else [(_GREY, 0.0)]
-                    for row, (style, shift) in zip(rows, own, strict=True):
-                        look: dict[str, Any] = _PEARSON | ({} if joined else {"linestyle": ""})
-                        panel.plot(at + shift, row, color=style["color"], **look)
+                    _draw_pearson(panel, at, rows, styles if r.ndim > 1 else [_GREY], joined)
                 else:
                     _write_pearson(panel, r, self.hue)
             if self.chance is not None:
@@ -346,6 +328,8 @@ class Curves:
                 colours = [s["color"] for s in styles] if passed.ndim > 1 else [REFERENCE]
                 rows = passed.transpose(..., along).values.reshape(-1, order.size)[:, order]
                 draw_bars(panel, scale.positions[order], rows, colours, scale.names is None)
+                if self._shares_test() and rows.any():
+                    name_bar(panel, f"{self.marks.label.split(',')[0]}, all curves together")
             scale.apply(panel.xaxis)
             if scale.names is not None:
                 panel.set_xlim(-0.6, order.size - 0.4)
@@ -373,21 +357,23 @@ class Curves:
         colour = DISTINCT[0] if self.hue is None else REFERENCE
         return [Line2D([], [], color=colour, label=self.chance.label, **_CHANCE_STYLE)]
 
-    def pearson_key(self) -> list[Any]:
-        """The legend's entry for Pearson's r, if it is drawn along the axis."""
-        from matplotlib.lines import Line2D
-
-        if self.pearson is None or self.values[self.x].dims[0] not in self.pearson.dims:
-            return []
-        return [Line2D([], [], color=REFERENCE, **_PEARSON)]
-
     def marks_key(self, axes: list[Axes]) -> list[Any]:
         """The legend's entry for the bars, for which the finished panels now make room."""
         if self.marks is None:
             return []
         across = self.values[self.hue].dims if self.hue is not None else ()
+        if self._shares_test():
+            make_room_for_bars(axes, 3)
+            label = f"{self.marks.label}\nnot a test between the curves"
+            return [bar_key(label, REFERENCE)]
         make_room_for_bars(axes, math.prod(self.marks.passed.sizes.get(dim, 1) for dim in across))
         return [bar_key(self.marks.label, REFERENCE)]
+
+    def _shares_test(self) -> bool:
+        """Whether one bar lies under the curves of several conditions, as a difference's would."""
+        if self.marks is None or self.hue in (None, "rr") or self.values[self.hue].size < 2:
+            return False
+        return not set(self.values[self.hue].dims) & set(self.marks.passed.dims)
 
     def _styles(self) -> tuple[list[dict[str, Any]], Any]:
         """Each curve's look, and the colour bar's mapping if a legend would be too long."""
@@ -418,6 +404,22 @@ class Curves:
         ], None
 
 
+def _draw_pearson(
+    ax: Axes, x: np.ndarray, rows: np.ndarray, styles: list[dict[str, Any]], joined: bool
+) -> None:
+    """Pearson's r is far larger than the correlation, so it gets a strip above the panel."""
+    strip = ax.inset_axes((0, 1.06, 1, 0.3), sharex=ax)
+    strip.axhline(0, color=REFERENCE, linewidth=0.7)
+    look: dict[str, Any] = _PEARSON | ({} if joined else {"linestyle": ""})
+    for row, style in zip(rows, styles, strict=True):
+        strip.plot(x, row, color=style["color"], **look)
+    reach = 1.2 * np.nanmax(np.abs(rows), initial=0.05)
+    strip.set_ylim(-reach, reach)
+    strip.set_ylabel(_PEARSON["label"], fontsize="x-small")
+    strip.tick_params(labelbottom=False)
+    canvas.open_frame(strip)
+
+
 def _write_pearson(ax: Axes, r: xr.DataArray, hue: Hashable | None) -> None:
     """Pearson's r has no rate, so against the rate it is given in words, under the title."""
     if r.size > MAX_IN_LEGEND:
@@ -434,8 +436,17 @@ def _vertical_label(label: str, note: str) -> str:
 
 
 def _curve(
-    ax: Axes, x: np.ndarray, row: np.ndarray, style: dict[str, Any], joined: bool, banded: bool
+    ax: Axes,
+    x: np.ndarray,
+    row: np.ndarray,
+    style: dict[str, Any],
+    joined: bool,
+    banded: bool,
+    shift: float,
 ) -> Any:
+    """One curve with its intervals. Error bars and their curve move aside by ``shift`` points."""
+    from matplotlib.transforms import ScaledTranslation
+
     mean, low, high = row
     # Names have no order, so nothing lies between them.
     (line,) = ax.plot(
@@ -449,7 +460,11 @@ def _curve(
         if banded and joined:
             ax.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=0)
             bars = _isolated(low)
-        ax.vlines(x[bars], low[bars], high[bars], color=style["color"], linewidth=1)
+        ends = ax.vlines(x[bars], low[bars], high[bars], color=style["color"], linewidth=1)
+        if shift:
+            aside = ax.transData + ScaledTranslation(shift / 72, 0, ax.figure.dpi_scale_trans)
+            line.set_transform(aside)
+            ends.set_transform(aside)
     return line
 
 

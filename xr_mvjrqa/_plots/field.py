@@ -14,6 +14,8 @@ from xr_mvjrqa._plots import canvas
 from xr_mvjrqa._plots import measure as measures
 from xr_mvjrqa._plots.canvas import PLAIN, diverging_colours, sequential_colours
 from xr_mvjrqa._plots.marks import computed_if_tested, plural, significant
+from xr_mvjrqa._plots.timing import with_timed_lags
+from xr_mvjrqa._results.summary import is_contrast
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,7 +48,7 @@ class Field:
         col: Hashable | None = None,
     ) -> Self:
         """Average over trials and rates, and find the places that get a ``mark``."""
-        result = computed_if_tested(result)
+        result = with_timed_lags(computed_if_tested(result))
         if "statistic" in result.dims:
             result = result.sel(statistic="mean", drop=True)
         if isinstance(over, str) and over == "auto":
@@ -68,7 +70,7 @@ class Field:
             # A value below chance is no link, and must not come out with the opposite sign.
             values = values.clip(min=0) * _sign(result, measure, names)
             label += ", with the sign of Pearson's r"
-        signed = signed or measure in measures.SIGNED
+        signed = signed or measures.has_sign(result, measure)
         faceted, headings = _facets(values, places, row, col)
         values = values.transpose(*faceted, ..., *places)
         limit = canvas.MAX_IN_GRID if faceted else canvas.MAX_PANELS
@@ -78,6 +80,7 @@ class Field:
         marks = significant(result, measure, alpha, places, averaged)
         caption = ""
         if marks is not None:
+            mark = mark if marks.passed.any() else f"no {mark}"
             caption = f"{mark}: {marks.label}".replace("\n", " ", 1)
         elif alpha is not None and "p_value" in result:
             # Or the lack of marks would read as a finding.
@@ -143,7 +146,7 @@ class Field:
 
 def _sign(result: xr.Dataset, measure: str, names: list[Hashable]) -> xr.DataArray:
     """The sign of Pearson's r, averaged like the measure."""
-    if measure in measures.SIGNED or measures.CHANCE.get(measure, 0) or "difference" in result:
+    if measures.has_sign(result, measure) or measures.CHANCE.get(measure, 0) or is_contrast(result):
         raise ValueError(
             f"signed=True gives a sign to a link's strength, such as 'correlation', and "
             f"{measure!r} cannot take one. Leave signed out."

@@ -39,10 +39,13 @@ class Layout(NamedTuple):
     places: np.ndarray
     on_circle: bool
     aspect: float = 1.0
+    in_columns: bool = False
 
     @property
     def size(self) -> tuple[float, float]:
         """Of a panel, in inches."""
+        if self.in_columns:
+            return 6.0, max(3.2, 1 + 0.1 * len(self.names))
         if self.on_circle:
             return 4.8, 3.0 if len(self.names) == 2 else 4.2
         width = 8.0 if len(self.names) > MAX_UPRIGHT_NAMES else 4.8
@@ -83,6 +86,16 @@ def lay_out(systems: Mapping[str, Hashable], positions: Positions | None) -> Lay
     places = np.array(list(taken))
     stretch = 1 / max(np.cos(np.deg2rad(places[:, 1].mean())), 0.1) if degrees else 1.0
     return Layout(names, places, False, stretch)
+
+
+def face_to_face(left: list[str], right: list[str]) -> Layout:
+    """Two sets of systems in two columns, each from the top down."""
+    places = [
+        (x, -(i + 0.5) / len(side))
+        for x, side in enumerate((left, right))
+        for i in range(len(side))
+    ]
+    return Layout([*left, *right], np.array(places), False, in_columns=True)
 
 
 def _some(names: Sequence[Any]) -> str:
@@ -158,6 +171,12 @@ def draw(ax: Axes, layout: Layout, links: Sequence[Link]) -> None:
         reach = 1.6 if crowded else 1.4
         height = 0.6 if len(names) == 2 else reach
         ax.set(xlim=(-reach, reach), ylim=(-height, height), aspect="equal")
+        ax.set_axis_off()
+    elif layout.in_columns:
+        for name, (x, y) in zip(names, places, strict=True):
+            beside: dict[str, Any] = {"ha": "left" if x else "right", "va": "center"}
+            ax.text(1.12 * x - 0.06, y, name, fontsize="small", **beside, **PLAIN)
+        ax.set(xlim=(-0.7, 1.7), ylim=(-1, 0))
         ax.set_axis_off()
     else:
         _name_in_place(ax, layout, crowded)

@@ -134,10 +134,27 @@ def significant(
     warn_of_old_shift_test(result)
     kind = CORRECTIONS.get(str(result.attrs.get("correct_method")), "corrected")
     passed = p <= alpha
-    found, sought = ("different", "difference") if is_contrast(result) else ("coupled", "coupling")
+    found, sought = _finding(result)
     finding = found if passed.any() else f"{sought} not detected"
     rule = f"{kind} p ≤ {alpha:g}{_family(result)}"
     return Marks(passed, f"{finding},\n{rule}{_scope(result, measure)}")
+
+
+def _finding(result: xr.Dataset) -> tuple[str, str]:
+    """What a test that passes has found, and what one that fails has not detected."""
+    if not is_contrast(result):
+        return "coupled", "coupling"
+    attrs = result.attrs
+    if attrs.get("contrast_statistic") == "slope":
+        return "slope differs from 0", "slope"
+    if attrs.get("contrast_statistic") == "F":
+        return "conditions differ", "difference between conditions"
+    if attrs.get("contrast_design") != "one sample":
+        return "different", "difference"
+    if attrs.get("contrast_sides") == 2:
+        return "different from baseline", "change from baseline"
+    level = "pseudo-pairs" if attrs.get("contrast_less_pseudo") else "0"
+    return f"above {level}", f"excess over {level}"
 
 
 def _family(result: xr.Dataset) -> str:
@@ -186,6 +203,11 @@ def draw_bars(ax: Axes, x: np.ndarray, rows: np.ndarray, colours: list[Any], joi
         bar.set(color=colour, linestyle="-" if joined else "", solid_capstyle="butt")
         bar.set(transform=ax.get_xaxis_transform(), label="significant")
         ax.add_artist(bar)
+
+
+def name_bar(ax: Axes, words: str) -> None:
+    """Write what a single bar means just above it."""
+    ax.text(0.01, 1.6 * ROW, words, transform=ax.transAxes, fontsize="x-small", va="bottom")
 
 
 def make_room_for_bars(axes: list[Axes], rows: int) -> None:

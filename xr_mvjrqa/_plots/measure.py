@@ -11,16 +11,22 @@ from xr_mvjrqa._plots import canvas
 from xr_mvjrqa._results.family import made_by_old_shift_test
 from xr_mvjrqa._results.summary import dimension_names, is_test_or_count
 
-_DEFAULT_MEASURES = ("difference", "slope", "effect_size", "correlation", "jrci_adjusted", "jrci")
+# What a contrast is drawn by. One of several conditions has only the last.
+EFFECTS = ("difference", "slope", "effect_size")
+DEFAULT_MEASURES = (*EFFECTS, "correlation", "jrci_adjusted", "jrci")
 # Values without coupling, or without a difference. Plain JRCI and scores have no fixed one.
 CHANCE = {"correlation": 0.0, "difference": 0.0, "z_score": 0.0, "jrci_adjusted": 1.0}
-# Only in these does a value below 0 mean the opposite of one above it.
-SIGNED = ("difference", "pearson", "pattern", "contribution", "t", "effect_size", "slope")
-CHANCE |= {"correlation_linear": 0.0, "slope": 0.0, "pearson": 0.0}
+_SIGNED = ("difference", "pearson", "pattern", "contribution", "t", "effect_size", "slope")
+CHANCE |= {"correlation_linear": 0.0, "pearson": 0.0, "slope": 0.0, "t": 0.0}
 _NAMES = {"jrci": "JRCI", "jrci_adjusted": "adjusted JRCI", "sync": "JRR / RR"}
 _NAMES |= {"rate_by_lag": "recurrence rate", "diag_histogram": "diagonal lines"}
 _NAMES |= {"vert_histogram": "vertical lines", "white_histogram": "white lines"}
 _NAMES |= {"pearson": "Pearson's r"}
+
+# Whole numbers with one of these names are quantities. Others, such as subjects, are labels.
+_QUANTITIES = ("lag", "coupling", "time", "sample", "year", "month", "day", "hour")
+# A lag profile and a histogram are curves along these.
+OWN_AXES = ("separation", "length")
 
 _MISMATCHED, _PSEUDO = "mismatched trials", "pseudo-pairs"
 # What a lone curve is called beside each.
@@ -28,13 +34,13 @@ PAIRED = {_MISMATCHED: "matched trials", _PSEUDO: "real pairs"}
 
 
 def choose(
-    result: xr.Dataset, measure: str | None, plot: str, usual: Iterable[str] = _DEFAULT_MEASURES
+    result: xr.Dataset, measure: str | None, plot: str, usual: Iterable[str] = DEFAULT_MEASURES
 ) -> str:
     """The variable that was asked for, or else the first ``usual`` one that is held."""
     held = [str(name) for name, values in result.items() if "surrogate" not in values.dims]
     if measure is None:
         measure = next((name for name in usual if name in held), None)
-    if measure is None and len(held) == 1 and usual is _DEFAULT_MEASURES:
+    if measure is None and len(held) == 1 and usual is DEFAULT_MEASURES:
         measure = held[0]
     if measure is None:
         raise ValueError(
@@ -51,9 +57,14 @@ def choose(
 
 def name_of(result: xr.Dataset, measure: str) -> str:
     """The measure's name in a figure. That of a difference says which way round it is."""
-    if measure in ("difference", "slope", "effect_size"):
+    if measure in EFFECTS:
         return str(result[measure].attrs.get("long_name", measure))
     return _NAMES.get(measure, measure)
+
+
+def has_sign(result: xr.Dataset, measure: str) -> bool:
+    """Whether a value below 0 means the opposite of one above it."""
+    return measure in _SIGNED and "eta squared" not in name_of(result, measure)
 
 
 def trial_dimension(result: xr.Dataset) -> Hashable:
@@ -64,6 +75,18 @@ def trial_dimension(result: xr.Dataset) -> Hashable:
 def window_dims(data: xr.Dataset | xr.DataArray) -> tuple[Hashable, ...]:
     """The dimension of the windows, if there are any."""
     return data["window_start"].dims if "window_start" in data.coords else ()
+
+
+def is_label(coord: xr.DataArray, result: xr.Dataset) -> bool:
+    """Whether a coordinate's numbers only tell things apart, so that nothing lies between them."""
+    if coord.name == trial_dimension(result):
+        return coord.dtype.kind in "iuf"
+    measured = (
+        coord.name in (*_QUANTITIES, *OWN_AXES)
+        or set(coord.dims) & set(window_dims(result))
+        or str(coord.attrs.get("units", "1")) not in ("", "1")
+    )
+    return coord.dtype.kind in "iu" and not measured
 
 
 def averaged_names(

@@ -10,6 +10,7 @@ from xr_mvjrqa._base.public import as_method
 from xr_mvjrqa._plots.contribution import contribution
 from xr_mvjrqa._plots.coupling import correlation, jrci, sync
 from xr_mvjrqa._plots.maps import map
+from xr_mvjrqa._plots.matrix import matrix
 from xr_mvjrqa._plots.network import network
 from xr_mvjrqa._plots.null import null
 from xr_mvjrqa._plots.pattern import pattern
@@ -38,14 +39,15 @@ class PlotMethods:
     def __repr__(self) -> str:
         return (
             "<mvjrqa plots: jrci(), correlation(), sync(), rates(), null(), network(), "
-            "contribution(), map(), pattern(), topomap(), recurrence()>"
+            "contribution(), map(), matrix(), pattern(), topomap(), recurrence()>"
         )
 
     def __call__(self, *args: Any, **kwargs: Any) -> None:
         """Say which plots there are, since xarray's own ``plot`` can be called directly."""
         raise TypeError(
             "Choose a plot: .mvjrqa.plot.jrci(), .correlation(), .sync(), .rates(), .null(), "
-            ".network(), .contribution(), .map(), .pattern(), .topomap() or .recurrence()."
+            ".network(), .contribution(), .map(), .matrix(), .pattern(), .topomap() or "
+            ".recurrence()."
         )
 
     jrci = as_method(jrci)
@@ -56,6 +58,7 @@ class PlotMethods:
     null = as_method(null)
     network = as_method(network)
     map = as_method(map)
+    matrix = as_method(matrix)
     pattern = as_method(pattern)
     topomap = as_method(topomap)
     recurrence = as_method(recurrence)

@@ -15,8 +15,10 @@ from xr_mvjrqa._plots import canvas, graph
 from xr_mvjrqa._plots.canvas import DISTINCT, ordered_colours, value_labels
 from xr_mvjrqa._plots.graph import Layout, Link, Positions
 from xr_mvjrqa._plots.marks import CORRECTIONS, checked_alpha, holds_averaged_tests, plural
+from xr_mvjrqa._plots.measure import DEFAULT_MEASURES, has_sign, name_of
+from xr_mvjrqa._plots.timing import with_timed_lags
 from xr_mvjrqa._results.family import warn_of_old_shift_test
-from xr_mvjrqa._results.summary import as_dataset
+from xr_mvjrqa._results.summary import as_dataset, is_contrast
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,6 +57,11 @@ def network(
     they show the score. With ``method="trials"`` they show the mean over the trials. With
     ``lags``, arrows leave the system that leads.
 
+    A ``dependence`` between two sets of regions, as of two brains, is drawn as two columns joined
+    by plain lines. Its ends are ``source`` and ``target``, or else its two dimensions of names.
+    Each system is then called "dimension: name", also in ``positions``. For a contrast, colour
+    shows the effect and its sign.
+
     Every other dimension of the p-values gives panels. A mean of p-values is no test, and is
     refused.
 
@@ -84,11 +91,12 @@ def network(
     '1 of 1 links at q ≤ 0.05'
     """
     canvas.require_matplotlib()
-    result = as_dataset(result)
+    result, between = _with_ends(with_timed_lags(as_dataset(result)))
     alpha = checked_alpha(alpha)
     tests = ["p_corrected", "q_value", "p_value"] if corrected else ["p_value"]
     test = next((name for name in tests if name in result), "q_value" if corrected else "p_value")
-    by_kind = "p_reversal" in result or result.attrs.get("analysis") in WITH_KINDS
+    analysis, contrasted = result.attrs.get("analysis"), is_contrast(result)
+    by_kind = "p_reversal" in result or (analysis in WITH_KINDS and not contrasted)
     if by_kind:
         canvas.require(result, [test, "kind", *ENDS], "network", SOURCES)
         shown = ["p_reversal"] if "lagged" in np.atleast_1d(result["kind"]) else []
@@ -96,10 +104,14 @@ def network(
     else:
         # The other measures of `direction` belong to the pair, and not to either way.
         measures = ["score"] if "gain_xy" in result else ["gain", "jrci", "score"]
+        if contrasted or analysis == "dependence":
+            measures = [*DEFAULT_MEASURES, "score"]
         shown = [next((name for name in measures if name in result), "jrci")]
     canvas.require(result, [*shown, test, *ENDS], "network", SOURCES)
     warn_of_old_shift_test(result)
     directed = bool({"gain", "gain_xy"} & set(result) or result.attrs.get("directed"))
+    directed |= analysis in ("direction", *WITH_KINDS)
+    label = name_of(result, shown[0]) if shown else ""
 
     own = [*ENDS, "kind"] if by_kind else [*ENDS]
     result = result[list({*shown, test, *({"p_value", "n_states"} & set(result))})]
@@ -108,9 +120,15 @@ def network(
     indexers = canvas.split(result, panels, f", or test trials together with {TOGETHER}")
     # After a selection, the two ends need not list the same systems.
     systems: dict[str, Hashable] = {}
+    if between:
+        sides = [[f"{end}: {n}" for n in value_labels(result[e])] for e, end in between.items()]
+        result = result.assign_coords(dict(zip(ENDS, sides, strict=True)))
     for end in ENDS:
         systems |= zip(value_labels(result[end]), result[end].to_index(), strict=True)
-    layout = graph.lay_out(systems, positions)
+    if between and positions is None:
+        layout = graph.face_to_face(*sides)
+    else:
+        layout = graph.lay_out(systems, positions)
     result = result.compute()
     if holds_averaged_tests(result):
         raise ValueError(
@@ -127,8 +145,26 @@ def network(
         _draw_readings(axes, parts, layout, alpha, rule, own_figure=ax is None)
     else:
         over = f", mean over {' and '.join(map(plural, trials))}" if trials else ""
-        _draw_strengths(axes, parts, layout, alpha, rule, shown[0], directed, over)
+        _draw_strengths(axes, parts, layout, alpha, rule, shown[0], directed, label + over)
     return canvas.drawn_on(axes)
+
+
+def _with_ends(result: xr.Dataset) -> tuple[xr.Dataset, dict[str, str]]:
+    """The result on ``source`` and ``target``, and the ends' names if they are separate sets."""
+    if result.attrs.get("analysis") not in ("dependence", "significance"):
+        return result, {}
+    if set(ENDS) <= set(result.coords):
+        return result, {end: end for end in ENDS}
+    dims = result["p_value"].dims if "p_value" in result else ()
+    named = [str(dim) for dim in dims if result[dim].dtype.kind in "OSUT"]
+    if len(named) != 2:
+        raise ValueError(
+            f"plot.network() needs two dimensions of named systems, and this test has {named}. "
+            "Rename the two ends to 'source' and 'target', or use a test between systems, such as "
+            "direct_links() or network()."
+        )
+    ends = dict(zip(ENDS, named, strict=True))
+    return result.rename({dim: end for end, dim in ends.items()}), ends
 
 
 def _name_of(test: str, result: xr.Dataset) -> str:
@@ -157,7 +193,7 @@ def _draw_strengths(
     rule: str,
     measure: str,
     directed: bool,
-    over: str,
+    label: str,
 ) -> None:
     """Links of one kind, coloured by a measure."""
     from matplotlib import cm, colors
@@ -168,23 +204,29 @@ def _draw_strengths(
         np.nanmin(strengths, initial=floor), np.nanmax(strengths, initial=floor + 1e-3)
     )
     shading: Any = cm.ScalarMappable(norm, ordered_colours().reversed())
+    if signed := has_sign(parts[0][1], measure):
+        reach = np.nanmax(np.abs(strengths), initial=1e-12)
+        norm = colors.Normalize(0, reach)
+        # Grey in the middle, where a white line would vanish.
+        shading = cm.ScalarMappable(colors.Normalize(-reach, reach), "coolwarm")
     for panel, (title, part) in zip(axes, parts, strict=True):
         p, values = part.p.values, part[measure].values
         # At a lag, a link and its reverse are two tests, so an arrow leaves the one that leads.
-        lag = 0 if directed or "lags" not in part.attrs else int(part.coords.get("lag", 0))
-        arrows = directed or lag != 0
+        lag = 0 if directed or "lags" not in part.attrs else float(part.coords.get("lag", 0))
+        arrows = (directed and part.coords.get("kind", "lagged") == "lagged") or lag != 0
         tested = list(_tested(part.p, layout.names, arrows))
         passed = sorted((values[at], *pair) for *pair, at in tested if p[at] <= alpha)
         links = []
         for value, source, target in passed:
-            look = {"color": shading.to_rgba(value), "linewidth": 1.2 + 2 * float(norm(value))}
+            width = 1.2 + 2 * float(norm(abs(value) if signed else value))
+            look = {"color": shading.to_rgba(value), "linewidth": width}
             first, second = (target, source) if lag < 0 else (source, target)
             links.append(Link(first, second, arrows, look))
         graph.draw(panel, layout, links)
         canvas.set_title(panel, f"{title}\n{len(links)} of {len(tested)} links at {rule}".strip())
     if strengths.size:
-        label = ("JRCI" if measure == "jrci" else measure) + over
-        axes[0].figure.colorbar(shading, ax=axes, shrink=0.7, label=label)
+        bar = axes[0].figure.colorbar(shading, ax=axes, shrink=0.7)
+        bar.set_label(textwrap.fill(label, 40), **canvas.PLAIN)
 
 
 def _readings(part: xr.Dataset, names: list[str], alpha: float) -> dict[str, list[Link]]:

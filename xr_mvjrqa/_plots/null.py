@@ -11,6 +11,7 @@ from xr_mvjrqa._labels.links import ENDS, mirror_images
 from xr_mvjrqa._plots import canvas
 from xr_mvjrqa._plots.canvas import DISTINCT
 from xr_mvjrqa._plots.marks import holds_averaged_tests
+from xr_mvjrqa._plots.timing import with_timed_lags
 from xr_mvjrqa._results.family import statistic_of, warn_of_old_shift_test
 from xr_mvjrqa._results.summary import as_dataset, is_contrast
 
@@ -49,7 +50,7 @@ def null(
     'JRCI'
     """
     canvas.require_matplotlib()
-    result = as_dataset(result)
+    result = with_timed_lags(as_dataset(result))
     scored = statistic_of(result) == "score" or "jrci_null" not in result
     name, label = ("score", "score") if scored else ("jrci", "JRCI")
     if is_contrast(result):
