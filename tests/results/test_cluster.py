@@ -102,3 +102,73 @@ def test_different_seeds_are_noticed_unless_all_shifts_were_used():
         with pytest.warns(UserWarning, match="different seeds"):
             call("trial")
     assert "surrogate_seed" not in mixed.mvjrqa.summary()
+
+
+def effects(seed, n):
+    values = noise(seed, trial=n, time=14, site=4).rolling(time=3, min_periods=1).mean()
+    values[:, 2:5, :3] += 0.8
+    values[:, 5:9, 1:] -= 0.7
+    return values.assign_coords(site=NAMES).rename("correlation")
+
+
+def assert_same_clusters(found, theirs, tolerance):
+    _, clusters, p_values, _ = theirs
+    found = found.transpose("time", "site", ...)
+    assert found.cluster.max() == len(clusters) > 1
+    for cells, p in zip(clusters, p_values, strict=True):
+        (number,) = np.unique(found.cluster.values[cells])
+        assert (found.cluster == number).sum() == cells[0].size
+        np.testing.assert_allclose(found.p_corrected.values[cells], p, atol=tolerance)
+
+
+@pytest.mark.parametrize("sides", [1, 2])
+def test_one_sample_and_pairs_agree_with_mne(sides):
+    mne = pytest.importorskip("mne")
+    values = effects(2, 8)
+    pairs = xr.concat([0 * values, values], "condition")
+    contrast = pairs.mvjrqa.contrast("condition") if sides == 2 else values.mvjrqa.contrast(None)
+    theirs = mne.stats.permutation_cluster_1samp_test(
+        values.values, tail=2 - sides, adjacency=mne.stats.combine_adjacency(14, CHAIN), verbose=False
+    )
+    for result in (contrast, contrast.chunk(time=5)):
+        found = result.mvjrqa.correct(method="cluster", adjacency=(CHAIN, NAMES)).compute()
+        assert_same_clusters(found, theirs, 1e-12 if sides == 2 else 1.01 / 256)
+
+
+@pytest.mark.parametrize("n_groups", [2, 3])
+def test_groups_agree_with_mne(n_groups):
+    mne = pytest.importorskip("mne")
+    groups = [effects(k, 8) - (k > 0) * effects(9, 200).mean("trial") for k in range(n_groups)]
+    values = xr.concat(groups, "trial").assign_coords(group=("trial", np.arange(8 * n_groups) // 8))
+    contrast = values.mvjrqa.contrast("group", n_permutations=1999, rng=0)
+    found = contrast.mvjrqa.correct(method="cluster", adjacency=CHAIN)
+    signed = {"stat_fun": mne.stats.ttest_ind_no_p, "threshold": stats.t.ppf(0.975, 14), "tail": 0}
+    theirs = mne.stats.permutation_cluster_test(
+        [group.values for group in groups],
+        adjacency=mne.stats.combine_adjacency(14, CHAIN),
+        n_permutations=1000,
+        seed=0,
+        verbose=False,
+        **(signed if n_groups == 2 else {"tail": 1}),
+    )
+    assert_same_clusters(found, theirs, 0.06)
+
+
+@pytest.mark.parametrize("test", ["dependence", "significance"])
+def test_a_mask_that_repeats_tests_counts_each_once(test):
+    x, y = noise(0, trial=5, site=3, time=60), noise(1, trial=5, time=60)
+    options = {"rr": [0.2, 0.3], "method": "trials", "n_surrogates": 39, "rng": 0, "channel": ()}
+    result = getattr(x.mvjrqa, test)(y, **options)
+    masked = result.where((result.n_states > 10) & (result.site > 0) & (result.rr > 0))
+    found, expected = masked.mvjrqa.correct(), result.isel(site=[1, 2]).mvjrqa.correct()
+    assert found.correct_size == expected.correct_size
+    assert (found.p_corrected.isel(site=[1, 2]) == expected.p_corrected).all()
+
+
+def test_a_triangle_or_the_links_between_two_sets_are_a_family():
+    x = noise(0, site=4, time=150).assign_coords(site=NAMES)
+    links = x.mvjrqa.network("site", rr=0.2, channel=(), rng=0)
+    between = links.source.isin(NAMES[:2]) != links.target.isin(NAMES[:2])
+    for mask, size in ((links.source > links.target, 6), (between, 4)):
+        assert links.where(mask).mvjrqa.correct().correct_size == size
+        assert links.where(mask).mvjrqa.pool(["source", "target"]).n_used == size

@@ -22,6 +22,7 @@ from xr_mvjrqa._engine.surrogates.shifts import Shifting
 from xr_mvjrqa._inference.link_checks import link_checks
 from xr_mvjrqa._inference.solve import run_job, solve_across_trials
 from xr_mvjrqa._inference.surrogates import Method, Period, Surrogates, Within, parse_surrogates
+from xr_mvjrqa._inference.testing import add_seeds
 from xr_mvjrqa._labels.durations import Samples, takes_durations
 from xr_mvjrqa._labels.groups import named_inputs
 from xr_mvjrqa._labels.links import ENDS
@@ -145,7 +146,9 @@ def _links(
         "components": components,
         "given": [s.name for s in problem.systems[n:]] or None,
     }
-    links = result.dataset(name, **recorded, **surrogates.attrs(problem, shifting.period))
+    drawn = surrogates.attrs(problem, shifting.period)
+    add_seeds(result, found["p_value"], found["n_states"], drawn, conditions)
+    links = result.dataset(name, **recorded, **drawn)
     # A test of all the trials has nothing along them.
     unused = [dim for dim in links.dims if not any(dim in v.dims for v in links.values())]
     links = correct(links.drop_dims(unused), ENDS, method="fdr")

@@ -116,21 +116,21 @@ def add_test(result: Result, test: Test, table: LinkTable | None = None) -> None
         # With labels, xr.concat still joins networks that have different numbers of surrogates.
         result.add_coord("surrogate", np.arange(null.sizes[Axis.DRAW]))
     result.add("p_value", p_value)
-    result.add("surrogate_seed", _seeds(p_value, test))
+    add_seeds(result, p_value, test.found["n_states"], test.attrs, test.conditions)
 
 
-def _seeds(p_value: xr.Variable, test: Test) -> xr.Variable:
-    """Each test's seed, where it chose among the surrogates.
+def add_seeds(result: Result, p_value: xr.Variable, n_states: xr.Variable, attrs: dict[str, Any], conditions: Sequence[int]) -> None:
+    """Add each test's seed, where it chose among the surrogates.
 
     xr.concat keeps only the first result's attributes. On the dimensions of ``p_value``, a variable
     joins and merges wherever that does.
     """
-    wanted, made = test.attrs["n_surrogates"], p_value.notnull()
-    if "n_trials" in test.attrs:
-        drawn = made & (count_permutations(test.conditions, wanted + 1) > wanted)
+    wanted, made = attrs["n_surrogates"], p_value.notnull()
+    if conditions:
+        drawn = made & (count_permutations(conditions, wanted + 1) > wanted)
     else:
-        drawn = made & ((test.found["n_states"] - 1) // test.attrs["period"] > wanted)
-    return (drawn * float(test.attrs["rng"] % 2**53)).where(drawn)
+        drawn = made & ((n_states - 1) // attrs["period"] > wanted)
+    result.add("surrogate_seed", (drawn * float(attrs["rng"] % 2**53)).where(drawn))
 
 
 def _surrogates_of_links(null: xr.Variable, table: LinkTable, wanted: int) -> Any:

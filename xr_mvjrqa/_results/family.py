@@ -88,7 +88,15 @@ def find_tests(
 
     observed = result[name].variable
     operands = {"p_value": p_value}
-    if trials := [dim for dim in observed.dims if dim not in sizes]:
+    # A mask along these repeats the one test that stands for all their elements.
+    trial = [result.attrs.get("trial")] * _by_trials(result)
+    rates = ["rr"] * ("correlation" in result)
+    repeated = [dim for dim in (*rates, *trial) if dim in family]
+    if repeated:
+        own = {dim: sizes[dim] for dim in family if dim not in repeated}
+        places = np.arange(math.prod(own.values())).reshape(tuple(own.values()))
+        operands["place"] = xr.Variable(list(own), places)
+    if trials := [dim for dim in observed.dims if dim not in sizes or (name == "jrci" and dim in trial)]:
         observed = ratio(observed.sum(trials), observed.count(trials))
     if name == "jrci" and "z_score" in result and (trials or _by_trials(result)):
         operands["z_score"] = result["z_score"].variable
@@ -191,6 +199,16 @@ class Families:
         if mirrors is not None:
             same = (self._observed == self._observed[:, mirrors]) & (mirrors < self.first)
             self.first, tested = np.where(same, mirrors, self.first), tested & ~same
+        if "place" in self.by_test:
+            self.first = self.first.copy()
+            for k, own in enumerate(tested):
+                at = np.flatnonzero(own)
+                keys = np.stack([self.by_test["place"][k, at], self._observed[k, at]])
+                _, starts, which = np.unique(keys, axis=1, return_index=True, return_inverse=True)
+                original = np.arange(own.size)
+                original[at] = at[starts[which.ravel()]]
+                self.first[k] = original[self.first[k]]
+                own &= original == np.arange(own.size)
         self.most = self.counts.max(axis=1, where=tested, initial=0)
         self.used = tested & (
             (self.counts >= FEWEST_SURROGATES) | (self.most < FEWEST_SURROGATES)[:, None]
