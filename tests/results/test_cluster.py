@@ -128,7 +128,10 @@ def test_one_sample_and_pairs_agree_with_mne(sides):
     pairs = xr.concat([0 * values, values], "condition")
     contrast = pairs.mvjrqa.contrast("condition") if sides == 2 else values.mvjrqa.contrast(None)
     theirs = mne.stats.permutation_cluster_1samp_test(
-        values.values, tail=2 - sides, adjacency=mne.stats.combine_adjacency(14, CHAIN), verbose=False
+        values.values,
+        tail=2 - sides,
+        adjacency=mne.stats.combine_adjacency(14, CHAIN),
+        verbose=False,
     )
     for result in (contrast, contrast.chunk(time=5)):
         found = result.mvjrqa.correct(method="cluster", adjacency=(CHAIN, NAMES)).compute()
@@ -138,7 +141,7 @@ def test_one_sample_and_pairs_agree_with_mne(sides):
 @pytest.mark.parametrize("n_groups", [2, 3])
 def test_groups_agree_with_mne(n_groups):
     mne = pytest.importorskip("mne")
-    groups = [effects(k, 8) - (k > 0) * effects(9, 200).mean("trial") for k in range(n_groups)]
+    groups = [effects(k, 8) - 2 * k * effects(9, 200).mean("trial") for k in range(n_groups)]
     values = xr.concat(groups, "trial").assign_coords(group=("trial", np.arange(8 * n_groups) // 8))
     contrast = values.mvjrqa.contrast("group", n_permutations=1999, rng=0)
     found = contrast.mvjrqa.correct(method="cluster", adjacency=CHAIN)

@@ -208,7 +208,7 @@ def test_errors_name_the_way_out(systems):
         (lambda: result.isel(surrogate=0).mvjrqa.correct(), "all its surrogates"),
         (lambda: result.mvjrqa.summary().mvjrqa.correct(), "A summary has none"),
         (lambda: xr_mvjrqa.joint(*systems).mvjrqa.pool("trial"), "dependence"),
-        (lambda: result.mvjrqa.contrast("coupling").mvjrqa.pool("rr"), "no sign"),
+        (lambda: result.mvjrqa.contrast("coupling").mvjrqa.pool("rr"), "own permutations"),
     ]:
         with pytest.raises(ValueError, match=message):
             bad()

@@ -119,7 +119,13 @@ def add_test(result: Result, test: Test, table: LinkTable | None = None) -> None
     add_seeds(result, p_value, test.found["n_states"], test.attrs, test.conditions)
 
 
-def add_seeds(result: Result, p_value: xr.Variable, n_states: xr.Variable, attrs: dict[str, Any], conditions: Sequence[int]) -> None:
+def add_seeds(
+    result: Result,
+    p_value: xr.Variable,
+    n_states: xr.Variable,
+    attrs: dict[str, Any],
+    conditions: Sequence[int],
+) -> None:
     """Add each test's seed, where it chose among the surrogates.
 
     xr.concat keeps only the first result's attributes. On the dimensions of ``p_value``, a variable

@@ -96,7 +96,9 @@ def find_tests(
         own = {dim: sizes[dim] for dim in family if dim not in repeated}
         places = np.arange(math.prod(own.values())).reshape(tuple(own.values()))
         operands["place"] = xr.Variable(list(own), places)
-    if trials := [dim for dim in observed.dims if dim not in sizes or (name == "jrci" and dim in trial)]:
+    if trials := [
+        dim for dim in observed.dims if dim not in sizes or (name == "jrci" and dim in trial)
+    ]:
         observed = ratio(observed.sum(trials), observed.count(trials))
     if name == "jrci" and "z_score" in result and (trials or _by_trials(result)):
         operands["z_score"] = result["z_score"].variable
