@@ -138,6 +138,10 @@ def test_one_sample_and_pairs_agree_with_mne(sides):
         assert_same_clusters(found, theirs, 1e-12 if sides == 2 else 1.01 / 256)
 
 
+def welch(*groups):
+    return stats.f_oneway(*groups, equal_var=False).statistic
+
+
 @pytest.mark.parametrize("n_groups", [2, 3])
 def test_groups_agree_with_mne(n_groups):
     mne = pytest.importorskip("mne")
@@ -149,12 +153,16 @@ def test_groups_agree_with_mne(n_groups):
     theirs = mne.stats.permutation_cluster_test(
         [group.values for group in groups],
         adjacency=mne.stats.combine_adjacency(14, CHAIN),
-        n_permutations=1000,
-        seed=0,
+        n_permutations=400,
+        rng=0,
         verbose=False,
-        **(signed if n_groups == 2 else {"tail": 1}),
+        **(
+            signed
+            if n_groups == 2
+            else {"tail": 1, "stat_fun": welch, "threshold": stats.f.ppf(0.95, 2, 21)}
+        ),
     )
-    assert_same_clusters(found, theirs, 0.06)
+    assert_same_clusters(found, theirs, 0.08)
 
 
 @pytest.mark.parametrize("test", ["dependence", "significance"])

@@ -35,15 +35,15 @@ def cluster_job(
         threshold = xr.Variable((), special.ndtri(1 - _FORMING))
     else:
         freedom = result["degrees_of_freedom"].variable
-        if kind == "t" and result.attrs.get("contrast_design") == "independent":
+        between = 1 if signed else result["degrees_of_freedom_between"].variable
+        if result.attrs.get("contrast_design") == "independent":
             # Welch's depend on the labelling, and the threshold must not.
-            freedom = result["n_used"].variable - 2
+            freedom = result["n_used"].variable - 1 - between
         if signed:
             tests = find_tests(result, over, "correct", "t")
             two_sided = result.attrs["contrast_sides"] == 2
             threshold = special.stdtrit(freedom, 1 - _FORMING / (1 + two_sided))
         else:
-            between = result["degrees_of_freedom_between"].variable
             threshold = special.fdtri(between, freedom, 1 - _FORMING)
     tests.operands["threshold"] = threshold.set_dims(tests.operands["p_value"].sizes)
     edges, along = neighbours(result, tests.family, adjacency)
