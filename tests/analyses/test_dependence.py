@@ -52,7 +52,8 @@ def test_a_batch_whose_recordings_have_rings_of_their_own(period, width, sums_by
     assert together.p_value[2].isnull()
     for t in (0, 1, 3, 4):
         alone = series(x[t]).mvjrqa.dependence(series(y), **options, rng=0)
-        xr.testing.assert_identical(together.isel(trial=t), alone)
+        sizes = {"result_sizes": together.result_sizes}
+        xr.testing.assert_identical(together.isel(trial=t), alone.assign_attrs(sizes))
         found = [oracle.matrices(x[t], y, rr=r, ties="split", theiler=3) for r in (0.1, 0.6)]
         assert_test(alone, np.array([oracle.shifted_correlation(one, period) for one in found]))
 

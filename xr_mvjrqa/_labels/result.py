@@ -146,4 +146,8 @@ class Result:
         return global_attrs(analysis, self.problem, recorded | more | self.problem.sweep.attrs)
 
     def dataset(self, analysis: str, **more: Any) -> xr.Dataset:
-        return xr.Dataset(self.variables, self.coords, self.attrs(analysis, **more))
+        result = xr.Dataset(self.variables, self.coords)
+        # xarray leaves the attributes as they are in a concat or a mean. The sizes give those away.
+        sizes = dict(sorted((str(dim), size) for dim, size in result.sizes.items()))
+        sizes.pop("surrogate", None)
+        return result.assign_attrs(self.attrs(analysis, **more, result_sizes=sizes))

@@ -47,8 +47,8 @@ def _system(key: str, own: dict[str, Any]) -> str:
     return f"{key} ({', '.join(about + [f'in {listed(units)}'] * bool(units))})"
 
 
-def subject(result: xr.Dataset, joined: bool) -> str:
-    systems = {} if joined else option(result, "inputs", {})
+def subject(result: xr.Dataset) -> str:
+    systems = option(result, "inputs", {})
     systems = {key: own for key, own in systems.items() if not key.startswith("given")}
     if len(systems) > _NAMED:
         what = counted(len(systems), "system")
@@ -66,8 +66,7 @@ def period(result: xr.Dataset) -> Iterator[str]:
         text = f"{whose} had {counted(n, 'sample')}"
         step, unit = (option(result, f"time_step{part}{end}") for part in ("", "_units"))
         if step and unit:
-            gap = f"{step:g} {_UNITS[unit]}{'s' * (step != 1)}" if unit in _UNITS else None
-            gap = gap or f"{step:g} {unit}"
+            gap = _duration(f"{step:g}", unit)
             if not option(result, f"time_step_regular{end}"):
                 text += f" at uneven intervals (median {gap})"
             else:
@@ -112,7 +111,7 @@ def options(result: xr.Dataset) -> Iterator[str]:
             else f"embedded with dimension {_by_system(embed)} and a delay, in samples, of "
             + _by_system(delay)
         )
-        yield f"Channels were {scaled}{weighted}, and {embedded}."
+        yield f"Channels were {scaled}{weighted}{',' * bool(weighted)} and {embedded}."
     parts = []
     if "metric" in result.attrs:
         names_of = {name.lower(): name for name in ("Euclidean", "Manhattan", "Chebyshev")}
@@ -134,22 +133,30 @@ def options(result: xr.Dataset) -> Iterator[str]:
     if "det" in result and isinstance(shortest := option(result, "min_line"), int):
         yield f"Lines had at least {counted(shortest, 'point')}."
     if lags := each(option(result, "lags")):
-        yield f"The lags, in samples, were {labels(lags)}."
+        yield f"The lags, in samples, were {labels(lags)}{_in_time(result, lags)}."
     if window := option(result, "window"):
         step = option(result, "step", window)
-        yield f"Windows of {_samples(window)} moved in steps of {_samples(step)}."
+        window, step = (f"{counted(n, 'sample')}{_in_time(result, [n])}" for n in (window, step))
+        yield f"Windows of {window} moved in steps of {step}."
+    if profile := option(result, "profile"):
+        yield f"The rate of each diagonal was found up to {counted(profile, 'sample')} apart."
     if by := option(result, "by"):
         yield f"Each label of '{by}' was analysed on its own."
     if components := option(result, "components"):
         yield f"A system was reduced to at most {counted(components, 'principal component')}."
-    if horizon := "gain" in result or "gain_xy" in result:
-        horizon = option(result, "horizon")
-    if horizon:
+    if {"gain", "gain_xy"} & {*result} and (horizon := option(result, "horizon")):
         yield f"Predictions looked {counted(horizon, 'sample')} ahead."
 
 
-def _samples(length: Any) -> str:
-    return length if isinstance(length, str) else counted(length, "sample")
+def _duration(length: str, unit: str) -> str:
+    return f"{length} {_UNITS[unit] + 's' * (length != '1') if unit in _UNITS else unit}"
+
+
+def _in_time(result: xr.Dataset, samples: list[int]) -> str:
+    step, unit = option(result, "time_step"), option(result, "time_step_units")
+    if not (unit and option(result, "time_step_regular")):
+        return ""
+    return f" ({_duration(span(step * np.array(samples)), unit)})"
 
 
 def surrogates(result: xr.Dataset, drawn: np.ndarray | None) -> Iterator[str]:
@@ -157,13 +164,14 @@ def surrogates(result: xr.Dataset, drawn: np.ndarray | None) -> Iterator[str]:
     asked = option(result, "n_surrogates")
     if not asked or "p_value" not in result or "contrast_version" in result.attrs:
         return
+    tested = "Each diagonal's rate" if result.attrs["analysis"] == "cross" else "Coupling"
     n = f"up to {asked:,}" if drawn is None or "pool_over" in result.attrs else span(drawn)
     seed = f" (seed {result.attrs['rng']})" if "rng" in result.attrs else ""
     if option(result, "method") == "trials":
         trials = f"the {option(result, 'n_trials', '')} ".replace("  ", " ")
         within = option(result, "within")
         yield (
-            f"Coupling was tested against {n} surrogates that re-paired {trials}elements of "
+            f"{tested} was tested against {n} surrogates that re-paired {trials}elements of "
             f"'{option(result, 'trial', 'trial')}' between the systems"
             f"{f' within each {quoted(each(within))}' if within else ''} (pseudo-pairs), in one "
             f"test of them all{seed}."
@@ -171,8 +179,9 @@ def surrogates(result: xr.Dataset, drawn: np.ndarray | None) -> Iterator[str]:
     else:
         cycle = option(result, "period", 1)
         steps = f", by multiples of {cycle} samples" if cycle != 1 else ""
-        kind = "lag-matched circular" if "shift_test" in result.attrs else "circular"
-        yield f"Coupling was tested against {n} {kind} shifts in time{steps}{seed}."
+        matched = "shift_test" in result.attrs and result.attrs["analysis"] != "cross"
+        kind = "lag-matched circular" if matched else "circular"
+        yield f"{tested} was tested against {n} {kind} shifts in time{steps}{seed}."
     if result.attrs["analysis"] == "dependence":
         linear = " and a linear term" * ("correlation_linear" in result)
         if linear or len(each(option(result, "rr"))) > 1:
@@ -189,35 +198,52 @@ def steps(result: xr.Dataset, drawn: np.ndarray | None) -> Iterator[str]:
             f"scores{n}. This asks whether at least some of them show coupling."
         )
     if "contrast_version" in result.attrs:
-        yield _contrast(result)
+        yield from _contrast(result)
     if over := each(option(result, "summary_over")):
         beyond = option(result, "summary_exclude_beyond")
         yield (
             f"Measures were averaged over {quoted(over)}"
             + (f" (n = {span(result['n_used'])})" if "n_used" in result else "")
-            + (f", without outliers beyond {beyond:g} SD" if beyond else "")
+            + (f", without those that missed the rate by more than {beyond:g}" if beyond else "")
             + f", with {100 * option(result, 'summary_confidence'):g}% percentile bootstrap "
             f"intervals from {counted(option(result, 'summary_n_resamples'), 'resample')}."
         )
 
 
-def _contrast(result: xr.Dataset) -> str:
-    by, design = option(result, "contrast_by"), option(result, "contrast_design")
+def _contrast(result: xr.Dataset) -> Iterator[str]:
+    by, design = result.attrs.get("contrast_by"), option(result, "contrast_design")
     levels = each(option(result, "contrast_levels"))
-    what = f"'{option(result, 'contrast_measure')}'"
-    if option(result, "contrast_combine_rates"):
-        what += ", averaged over the rates,"
-    what += f" between the levels {quoted(levels)} of '{by}'"
+    statistic = option(result, "contrast_statistic", "t")
+    measure = result.attrs.get("contrast_measure")
+    what = "the recurrence correlation" if measure == "correlation" else f"'{measure}'"
+    changes = ["less that of pseudo-pairs"] * bool(option(result, "contrast_less_pseudo"))
+    changes += ["averaged over the rates"] * bool(option(result, "contrast_combine_rates"))
+    if baseline := option(result, "contrast_baseline"):
+        first, last = map(label, baseline)
+        changes.append(f"less its mean over the baseline windows centred from {first} to {last}")
+    what += f", {listed(changes)}," * bool(changes)
+    if statistic == "slope":
+        done = f"We tested the slope of {what} on '{by}'"
+    elif not levels:
+        done = f"We tested {what} against 0"
+    else:
+        done = f"We compared {what} between the levels {quoted(levels)} of '{by}'"
     if design == WITHIN_RECORD:
-        return f"We compared {what} within the record, by standard errors from blocks of time."
-    n = option(result, "contrast_n_permutations")
-    drawn = (
-        f"all {n + 1:,} arrangements"
-        if option(result, "contrast_exact")
-        else f"{counted(n, 'permutation')}, seed {option(result, 'contrast_rng')}"
-    )
-    used = f"n = {span(result['n_used'])}; " if "n_used" in result else ""
-    return (
-        f"We compared {what} by a two-sided permutation test of t, with {design} observations "
-        f"along {quoted(each(option(result, 'contrast_over')))} ({used}{drawn})."
-    )
+        yield f"{done} within the record, by a t test with standard errors from blocks of time."
+    else:
+        n = option(result, "contrast_n_permutations")
+        drawn = (
+            f"all {n + 1:,} arrangements"
+            if option(result, "contrast_exact")
+            else f"{counted(n, 'permutation')}, seed {option(result, 'contrast_rng')}"
+        )
+        used = f"n = {span(result['n_used'])}; " if "n_used" in result else ""
+        sides = "one-sided " if option(result, "contrast_sides") == 1 else "two-sided "
+        name = "Welch's " * (design == "independent") + ("F" if statistic == "F" else "t")
+        kind = f"{design} " * (design in ("independent", "paired", "repeated"))
+        yield (
+            f"{done} by a {sides * (statistic != 'F')}permutation test of {name}, with {kind}"
+            f"observations along '{result.attrs.get('contrast_over')}' ({used}{drawn})."
+        )
+    if len(levels) == 2:
+        yield f"Differences are '{levels[1]}' less '{levels[0]}'."

@@ -8,7 +8,7 @@ import xarray as xr
 from xr_mvjrqa._plots.marks import checked_alpha, holds_averaged_tests
 from xr_mvjrqa._report import methods
 from xr_mvjrqa._report.findings import effects, findings
-from xr_mvjrqa._report.words import each, label, listed, option
+from xr_mvjrqa._report.words import each, label, listed, option, quoted
 from xr_mvjrqa._results.family import made_by_old_shift_test
 from xr_mvjrqa._results.summary import as_dataset
 
@@ -73,21 +73,27 @@ def _sentences(result: xr.Dataset, alpha: float) -> Iterator[str]:
     if null is not None and "surrogate" in null.dims:
         counts = null.count("surrogate").values
         drawn = counts[counts > 0] if counts.any() else None
-    joined = _joined(result)
-    yield methods.subject(result, joined)
-    if joined:
+    if _joined(result):
         yield (
-            "This result joins several analyses, and records the inputs and options of only the "
-            "first, so they are not stated here."
+            "This result was joined from several or reshaped, and records only the first analysis. "
+            "The inputs, options and steps that follow are that one's, and may not hold for the rest."
         )
-    else:
-        yield from methods.period(result)
-        yield from methods.options(result)
-        yield from methods.surrogates(result, drawn)
+    yield methods.subject(result)
+    yield from methods.period(result)
+    yield from methods.options(result)
+    yield from methods.surrogates(result, drawn)
     yield from methods.steps(result, drawn)
     chosen = [f"{k} = {label(v.values)}" for k, v in result.coords.items() if not v.ndim]
     if chosen := sorted(c for c in chosen if c != f"rr = {label(option(result, 'rr'))}"):
         yield f"The values reported here are for {listed(chosen)}."
+    if fewer := _fewer(result):
+        yield f"Only part of the analysis is reported here: {listed(fewer)}."
+    if lost := _lost(result):
+        yield f"The values were afterwards averaged or selected over {quoted(lost)}."
+    # Counts turn to floats in a mean, which shows it even where all the p-values were equal.
+    counts = result.get("n_states", result.get("n_used"))
+    tested = set(lost) - {"rr", option(result, "trial") if "n_trials" in result.attrs else None}
+    averaged = bool(tested) and counts is not None and counts.dtype.kind == "f"
     if "p_value" not in result and "p_corrected" not in result:
         yield from effects(result)
         yield "The result holds no test of significance."
@@ -97,7 +103,7 @@ def _sentences(result: xr.Dataset, alpha: float) -> Iterator[str]:
             "Its p-values come from the old shift test, which finds coupling too often in smooth "
             f"or periodic data, and are not reported. Run {result.attrs['analysis']}() again."
         )
-    elif holds_averaged_tests(result):
+    elif averaged or holds_averaged_tests(result):
         yield (
             "The p-values were averaged or otherwise altered after the analysis, so they are no "
             "longer a test, and no finding is reported. For one test of several, use pool()."
@@ -112,11 +118,42 @@ def _sentences(result: xr.Dataset, alpha: float) -> Iterator[str]:
 
 def _joined(result: xr.Dataset) -> bool:
     """Whether the values show that the attributes, which are the first result's, miss some."""
+    if (made := option(result, "result_sizes")) is not None:
+        renamed = [size for dim, size in made.items() if dim not in {*result.dims, *result.coords}]
+        for dim, size in result.sizes.items():
+            known = size <= made[dim] if dim in made else size == 1 or size in renamed
+            if not known and dim not in ("surrogate", "surrogate_", "statistic"):
+                return True
     for name, key in (("rr", "rr"), ("lag", "lags")):
-        known = each(option(result, key))
-        if known and name in result.coords and not np.isin(result[name].values, known).all():
+        asked = each(option(result, key))
+        if asked and name in result.coords and not np.isin(result[name].values, asked).all():
             return True
     return "n_states" in result and bool(
         (result["n_states"] > option(result, "n_samples", np.inf)).any()
         and "p_reversal" not in result
     )
+
+
+def _fewer(result: xr.Dataset) -> list[str]:
+    made = option(result, "result_sizes", {})
+    sizes = {dim: result.sizes[dim] for dim in made if dim in result.dims}
+    return [
+        f"{n:,} of the {made[dim]:,} along '{dim}'" for dim, n in sizes.items() if n < made[dim]
+    ]
+
+
+def _lost(result: xr.Dataset) -> list[str]:
+    """The dimensions that went without a label or a recorded step to say how."""
+    made = option(result, "result_sizes", {})
+    steps = ("pool_over", "pool_earlier_over", "summary_over")
+    known = {*result.dims, *result.coords, *(d for k in steps for d in each(option(result, k)))}
+    new = [size for dim, size in result.sizes.items() if dim not in made and dim != "surrogate"]
+    # These drop dimensions of their own accord.
+    if "contrast_version" in result.attrs or "summary_over" in result.attrs:
+        return []
+    known |= {"block", "length", "system"}
+    if "window" not in result.attrs:
+        known.add(option(result, "dim"))
+    if "p_reversal" in result and "n_trials" in result.attrs:
+        known.add(option(result, "trial"))
+    return [dim for dim, size in made.items() if dim not in known and size > 1 and size not in new]

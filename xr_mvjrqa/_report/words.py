@@ -54,6 +54,8 @@ def span(values: Any) -> str:
 
 def label(value: Any) -> str:
     """A coordinate's value. Text stays as it is."""
+    if isinstance(value, tuple):
+        return f"({', '.join(map(label, value))})"
     value = np.asarray(value)[()]
     if isinstance(value, np.timedelta64):
         return f"{value / np.timedelta64(1, 's'):g} s"
@@ -61,14 +63,16 @@ def label(value: Any) -> str:
         value = pd.Timestamp(value)
     if hasattr(value, "isoformat"):
         return str(value.isoformat()).removesuffix("T00:00:00")
-    return f"{value:g}" if isinstance(value, float | np.floating) else str(value)
+    return f"{value:.7g}" if isinstance(value, float | np.floating) else str(value)
 
 
 def labels(values: Any) -> str:
     values = np.ravel(values)
     if values.size <= _LISTED:
         return listed(label(value) for value in values)
-    ends = np.sort(values)[[0, -1]] if values.dtype.kind in "iufmM" else values[[0, -1]]
+    if values.dtype.kind not in "iufmM":
+        return f"{', '.join(map(label, values[:3]))} and {values.size - 3:,} others"
+    ends = np.sort(values)[[0, -1]]
     return f"{label(ends[0])} to {label(ends[1])} ({values.size:,} values)"
 
 
@@ -76,15 +80,27 @@ def quoted(dims: Iterable[Hashable]) -> str:
     return listed(f"'{dim}'" for dim in dims)
 
 
+def _axis(result: xr.Dataset, dim: Hashable) -> tuple[np.ndarray | None, str]:
+    """A dimension's labels, in time if it has them, and their unit."""
+    name = f"{dim}_time" if f"{dim}_time" in result.coords else dim
+    if name not in result.coords or result[name].dims != (dim,):
+        return None, ""
+    units = str(result[name].attrs.get("units", "1"))
+    if units == "1" and name in ("lag", "separation"):
+        units = "samples"
+    return result[name].values, "" if units == "1" or units.startswith("degree") else f" {units}"
+
+
+def extent(result: xr.Dataset, dim: Hashable, at: np.ndarray) -> str:
+    """Which elements of a dimension are meant."""
+    values, unit = _axis(result, dim)
+    if values is None:
+        return f"{dim} at position {labels(at)}"
+    if at.size > 2 and values.dtype.kind in "iufmM" and (np.diff(at) == 1).all():
+        return f"{dim} from {label(values[at[0]])} to {label(values[at[-1]])}{unit}"
+    return f"{dim} = {labels(values[at])}{unit}"
+
+
 def place(result: xr.Dataset, at: dict[Hashable, int]) -> str:
     """Where one element lies."""
-    words = []
-    for dim, k in at.items():
-        name = "lag_time" if dim == "lag" and "lag_time" in result.coords else dim
-        if name not in result.coords or result[name].ndim != 1:
-            words.append(f"{dim} at position {k}")
-            continue
-        units = result[name].attrs.get("units", "1")
-        unit = "" if units == "1" or str(units).startswith("degree") else f" {units}"
-        words.append(f"{dim} = {label(result[name].values[k])}{unit}")
-    return ", ".join(words)
+    return ", ".join(extent(result, dim, np.array([k])) for dim, k in at.items())
