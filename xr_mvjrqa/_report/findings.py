@@ -283,7 +283,8 @@ def findings(result: xr.Dataset, alpha: float) -> Iterator[str]:
     if n == 1:
         yield f"{sought} was {'detected' if passed else 'not detected'} {level} ({smallest})."
     elif not passed:
-        yield f"{sought} was not detected {level} in any of the {n:,} {'' if corrected else 'uncorrected '}tests."
+        kind = "tests" if corrected else "uncorrected tests"
+        yield f"{sought} was not detected {level} in any of the {n:,} {kind}."
     elif corrected and option(result, "correct_method") == "cluster" and "cluster" in result:
         yield f"{sought} was detected {level}."
         yield from _clusters(result, p, alpha)
@@ -303,5 +304,6 @@ def findings(result: xr.Dataset, alpha: float) -> Iterator[str]:
         yield from effects(best)
     else:
         where = place(result, {dim: k for dim, k in at.items() if p.sizes[dim] > 1})
-        yield f"{'The strongest evidence' if passed else 'The smallest p'} was at {where} ({smallest})."
+        which = "strongest evidence" if passed else "nearest to a finding"
+        yield f"The {which} was at {where} ({smallest})."
         yield from effects(best, "There, where selection favours large values, ")

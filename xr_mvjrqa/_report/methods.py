@@ -95,15 +95,16 @@ def _by_system(value: Any, words: dict[str, str] | None = None) -> str:
 
 def options(result: xr.Dataset) -> Iterator[str]:
     if given := option(result, "given"):
-        names = [
-            own.get("name") or "a series" if isinstance(own, dict) else own for own in each(given)
-        ]
+        # The tests of links record the keys of `inputs`; dependence records the names themselves.
+        inputs = option(result, "inputs", {})
+        about = [own if isinstance(own, dict) else inputs.get(own, {}) for own in each(given)]
+        names = [listed(each(own.get("name"))) or "an unnamed series" for own in about]
         lags = each(option(result, "given_lags"))
         at = f", at lags of {labels(lags)} samples" if any(lags) else ""
         yield f"The analysis accounted for {listed(names)}{at}."
     if "normalize" in result.attrs:
         scaled = _by_system(option(result, "normalize"), _SCALED)
-        weighted = ", then weighted" * any(each(option(result, "weights")))
+        weighted = ", weighted" * any(each(option(result, "weights")))
         embed, delay = option(result, "embed", 1), option(result, "delay", 1)
         embedded = (
             "not embedded"
@@ -111,7 +112,7 @@ def options(result: xr.Dataset) -> Iterator[str]:
             else f"embedded with dimension {_by_system(embed)} and a delay, in samples, of "
             + _by_system(delay)
         )
-        yield f"Channels were {scaled}{weighted}{',' * bool(weighted)} and {embedded}."
+        yield f"Channels were {scaled}{weighted} and were {embedded}."
     parts = []
     if "metric" in result.attrs:
         names_of = {name.lower(): name for name in ("Euclidean", "Manhattan", "Chebyshev")}
@@ -219,8 +220,8 @@ def _contrast(result: xr.Dataset) -> Iterator[str]:
     changes = ["less that of pseudo-pairs"] * bool(option(result, "contrast_less_pseudo"))
     changes += ["averaged over the rates"] * bool(option(result, "contrast_combine_rates"))
     if baseline := option(result, "contrast_baseline"):
-        first, last = map(label, baseline)
-        changes.append(f"less its mean over the baseline windows centred from {first} to {last}")
+        ends = " to ".join(dict.fromkeys(map(label, baseline)))
+        changes.append(f"less its mean over the baseline (window centres {ends})")
     what += f", {listed(changes)}," * bool(changes)
     if statistic == "slope":
         done = f"We tested the slope of {what} on '{by}'"

@@ -76,7 +76,7 @@ def _sentences(result: xr.Dataset, alpha: float) -> Iterator[str]:
     if _joined(result):
         yield (
             "This result was joined from several or reshaped, and records only the first analysis. "
-            "The inputs, options and steps that follow are that one's, and may not hold for the rest."
+            "The inputs and methods that follow are that one's, and may not hold for the rest."
         )
     yield methods.subject(result)
     yield from methods.period(result)
@@ -91,9 +91,9 @@ def _sentences(result: xr.Dataset, alpha: float) -> Iterator[str]:
     if lost := _lost(result):
         yield f"The values were afterwards averaged or selected over {quoted(lost)}."
     # Counts turn to floats in a mean, which shows it even where all the p-values were equal.
-    counts = result.get("n_states", result.get("n_used"))
+    types = [result[name].dtype.kind for name in ("n_states", "n_used") if name in result]
     tested = set(lost) - {"rr", option(result, "trial") if "n_trials" in result.attrs else None}
-    averaged = bool(tested) and counts is not None and counts.dtype.kind == "f"
+    averaged = bool(tested) and "f" in types
     if "p_value" not in result and "p_corrected" not in result:
         yield from effects(result)
         yield "The result holds no test of significance."
