@@ -27,8 +27,6 @@ _MEASURES = {
     "t": "t",
     "degrees_of_freedom": "the number of degrees of freedom",
     "effect_size": "the effect size",
-    "rate_by_lag": "the diagonal's recurrence rate",
-    "rate_by_lag_pseudo": "that of the surrogates",
     "correlation": "the recurrence correlation",
     "correlation_pseudo": "that of pseudo-pairs",
     "correlation_linear": "the linear term",
