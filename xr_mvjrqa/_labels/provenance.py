@@ -37,6 +37,9 @@ def described_inputs(systems: Iterable[System]) -> dict[str, dict[str, Any]]:
         if isinstance(system.data, xr.Dataset):
             own = {key: [field[key] for field in each] for key in own}
         inputs[str(system.name)] = own | {"n_channels": system.n_channels}
+        split = {field.variable.attrs.get("channels_split_by") for field in system.fields} - {None}
+        if split:
+            inputs[str(system.name)]["split_by"] = split.pop()
     return inputs
 
 

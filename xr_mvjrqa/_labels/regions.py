@@ -80,7 +80,7 @@ def regions(
             return one
         # As floats, booleans would no longer be categories.
         kept = (one.astype(object) if one.dtype == bool else one).where(member)
-        return kept.transpose(name, ...).assign_attrs(one.attrs)
+        return kept.transpose(name, ...).assign_attrs(one.attrs, channels_split_by=str(name))
 
     if isinstance(x, xr.DataArray):
         return masked(x)

@@ -28,7 +28,7 @@ def null(
 ) -> Axes | np.ndarray:
     """Draw the surrogates of a test as a histogram, with the observed value.
 
-    That is the score, except for ``contrast``, where it is t, |t| or F, and ``significance``,
+    That is the score, except for ``contrast``, where it is t, its size or F, and ``significance``,
     where it is JRCI, or its mean with ``method="trials"``. Each test gets a panel, and a symmetric
     link gets one.
 

@@ -42,7 +42,8 @@ def _system(key: str, own: dict[str, Any]) -> str:
     if len(names) != len(each(own.get("name"))) and own.get("name"):
         names = each(own["name"])
     about = [listed(names)] if 0 < len(names) <= _NAMED and names != [key] else []
-    about.append(counted(own["n_channels"], "channel"))
+    regions = f" in all, split by {own['split_by']!r}" if "split_by" in own else ""
+    about.append(counted(own["n_channels"], "channel") + regions)
     units = [unit for unit in dict.fromkeys(each(own.get("units"))) if unit and unit != "1"]
     return f"{key} ({', '.join(about + [f'in {listed(units)}'] * bool(units))})"
 
@@ -104,6 +105,8 @@ def options(result: xr.Dataset) -> Iterator[str]:
         yield f"The analysis accounted for {listed(names)}{at}."
     if "normalize" in result.attrs:
         scaled = _by_system(option(result, "normalize"), _SCALED)
+        if "hamming" in (metrics := each(option(result, "metric"))):
+            scaled = "compared as codes" if len(set(metrics)) == 1 else f"{scaled}, codes aside,"
         weighted = ", weighted" * any(each(option(result, "weights")))
         embed, delay = option(result, "embed", 1), option(result, "delay", 1)
         embedded = (

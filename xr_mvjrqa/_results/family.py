@@ -121,6 +121,15 @@ def _by_trials(result: xr.Dataset) -> bool:
 
 def _warn_of_selected_trials(result: xr.Dataset, statistic: str) -> None:
     tested, left = result.attrs.get("n_trials", 0), result.sizes.get(result.attrs.get("trial"))
+    counts = result.get("n_states")
+    # A mask leaves NaN among the counts, which are otherwise whole numbers.
+    if (
+        left
+        and counts is not None
+        and counts.chunks is None
+        and result.attrs["trial"] in counts.dims
+    ):
+        left = int(counts.notnull().any(set(counts.dims) - {result.attrs["trial"]}).sum())
     if statistic == "score" and left is not None and left < tested:
         warn(
             f"This result holds {left} of its {tested} trials, but its p-values are still those of "

@@ -14,7 +14,7 @@ from xr_mvjrqa._labels.links import ENDS
 
 # Whole numbers may name stations or subjects, so they give an order only under these names.
 _ORDERED = (
-    *("time", "lag", "year", "month", "freq", "frequency", "level", "depth"),
+    *("time", "lag", "separation", "year", "month", "freq", "frequency", "level", "depth"),
     *("lat", "lon", "latitude", "longitude", "x", "y"),
 )
 _UNORDERED = ("trial", "subject", "dyad", "member", "kind", *ENDS)
