@@ -83,7 +83,7 @@ def test_a_shared_step_or_swell_is_doubted(test):
 
 def test_two_steady_rhythms_are_doubted():
     phase = xr.DataArray(np.arange(200) / 3.1, dims="time")
-    x, y = (xr.concat([np.cos(p), 0.5 * np.sin(p)], "channel") for p in (phase, phase + np.pi))
+    x, y = (xr.concat([np.cos(p), 0.5 * np.sin(p)], "channel") for p in (phase, phase + 1))
     with pytest.warns(UserWarning, match="both repeat almost exactly"):
         x.mvjrqa.dependence(y)
 

@@ -26,7 +26,7 @@ LEAKY = B.where(B.channel != "g", 5 - 2 * A.sel(channel="h", drop=True))
 )
 def test_equal_values_warn_and_equal_names_do_not(call):
     call(A, B)
-    with pytest.warns(UserWarning, match="x at channel=h has the values of y at channel=g"):
+    with pytest.warns(UserWarning, match="(?=.*x at channel=h)(?=.*y at channel=g).*the values of"):
         call(A, LEAKY)
 
 

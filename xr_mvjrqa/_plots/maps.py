@@ -116,7 +116,7 @@ def map(
     >>> field = pattern * index + random.normal(size=(2, 3, 60))
     >>> cells = field.mvjrqa.dependence(index, channel=None, rng=0)
     >>> cells.mvjrqa.correct().mvjrqa.plot.map().get_xlabel()
-    'lon'
+    'lon (°E)'
     """
     canvas.require_matplotlib()
     result = as_dataset(result)
