@@ -81,11 +81,10 @@ def test_a_shared_step_or_swell_is_doubted(test):
     assert test(x + step, y + x[:, :2]).p_value <= 0.05
 
 
-@pytest.mark.filterwarnings("ignore:x and y are identical")
 def test_two_steady_rhythms_are_doubted():
     phase = xr.DataArray(np.arange(200) / 3.1, dims="time")
     x, y = (xr.concat([np.cos(p), 0.5 * np.sin(p)], "channel") for p in (phase, phase + np.pi))
-    with pytest.warns(UserWarning, match="both repeat almost exactly"):
+    with pytest.warns(match="are identical"), pytest.warns(match="both repeat almost exactly"):
         x.mvjrqa.dependence(y)
 
 

@@ -178,7 +178,7 @@ class PairTests(NamedTuple):
         ]
         measured = (self._measured(own, replace(plain, by_time=not self.n_trials)) for own in ways)
         times, p_values = forwards.fit.times, []
-        most_blocks = count_blocks(forwards.fixed.T, times)
+        most_blocks = count_blocks(forwards.fixed.T[None], times[None])[0]
         for source, *outputs in zip(ways[0].moving, *measured, strict=True):
             ahead, back = (np.nan_to_num(arrays["observed"][:, 0]) for arrays in outputs)
             # A folded link is negative at high rates, which would cancel the others in a mean.
@@ -188,7 +188,7 @@ class PairTests(NamedTuple):
                 n = by_trial.size
                 error = by_trial.std(ddof=1) / np.sqrt(n) if n > 1 else np.nan
             else:
-                n = min(most_blocks, count_blocks(source.T, times))
+                n = min(most_blocks, count_blocks(source.T[None], times[None])[0])
                 first, second = (
                     block_sums(np.nan_to_num(a["effect"][0, 0, rates][:, own.fit.times]).mean(0), n)
                     for a, own in zip(outputs, ways, strict=True)

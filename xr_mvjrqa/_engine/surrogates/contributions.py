@@ -110,21 +110,25 @@ def find_contributions(runner: Runner, axis: Any, profiles: Any, links: Links) -
     return runner.call(_by_time, profiles, links, total)
 
 
-def count_blocks(values: np.ndarray, times: np.ndarray) -> int:
-    """20, or 4 if (time, channel) values at these rising steps are few beside their memory.
+def count_blocks(values: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """For each recording, 20, or 4 if its values are few beside their memory.
 
-    The memory is 1 + 2 Σ ρ(k)² up to a quarter of the times, with channels weighted by variance.
+    They are (recording, slot, channel), at (recording, slot) steps that rise and then are -1. The
+    memory is 1 + 2 Σ ρ(k)² up to a quarter of the times, with channels weighted by variance.
     """
-    n, values = len(times), values[:, :: -(-values.shape[1] // _MOST_CHANNELS) or 1]
-    if n < FEWEST_BLOCKS:
-        return FEWEST_BLOCKS
-    steps = times - times[0]
-    placed = np.zeros((values.shape[1], fft.next_fast_len(int(steps[-1]) + 1 + n // 4, real=True)))
-    placed[:, steps] = np.nan_to_num(values - values.mean(axis=0)).T
-    products = fft.irfft(np.abs(fft.rfft(placed)) ** 2, placed.shape[1])[:, : n // 4 + 1]
-    products = products[products[:, 0] > 0]
-    memory = 1 + 2 * ratio((products[:, 1:] ** 2 / products[:, :1]).sum(), products[:, 0].sum())
-    return FEWEST_BLOCKS if memory >= 2 and n / memory < 50 else MOST_BLOCKS
+    values, valid = values[..., :: -(-values.shape[2] // _MOST_CHANNELS) or 1], times >= 0
+    n, (g, slot) = valid.sum(axis=1), np.nonzero(valid)
+    means = values.sum(axis=1, where=valid[..., None]) / n.clip(1)[:, None]
+    steps, lags = times[g, slot] - times[g, 0], np.arange(1, n.max() // 4 + 1)
+    size = fft.next_fast_len(int(steps.max(initial=0)) + 1 + lags.size, real=True)
+    placed = np.zeros((len(n), values.shape[2], size))
+    placed[g, :, steps] = np.nan_to_num(values[g, slot] - means[g])
+    products = fft.irfft(np.abs(fft.rfft(placed)) ** 2, size)
+    squares = (products[..., lags] ** 2).sum(axis=2, where=lags <= n[:, None, None] // 4)
+    own = products[..., 0]
+    memory = 1 + 2 * ratio(np.nansum(ratio(squares, own), axis=1), own.sum(axis=1))
+    few = (n < FEWEST_BLOCKS) | ((memory >= 2) & (n < 50 * memory))
+    return np.where(few, FEWEST_BLOCKS, MOST_BLOCKS)
 
 
 def block_sums(effect: np.ndarray, n_blocks: Any) -> np.ndarray:
@@ -154,11 +158,7 @@ def _blocks_of_systems(matrices: Matrices) -> np.ndarray:
     found = []
     for k, repeats in enumerate(matrices.same_matrices):
         states = matrices.distinct_states(k)
-        each = zip(
-            states.values, states.valid_times.times, states.valid_times.n_states, strict=True
-        )
-        counts = [count_blocks(values[:n], times[:n]) for values, times, n in each]
-        found.append(repeats.spread(np.array(counts)))
+        found.append(repeats.spread(count_blocks(states.values, states.valid_times.times)))
     return np.column_stack(found)
 
 
