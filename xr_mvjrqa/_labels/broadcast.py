@@ -134,6 +134,28 @@ def _same(a: xr.Variable, b: xr.Variable) -> bool:
     return getattr(a.data, "name", 0) == getattr(b.data, "name", 1)
 
 
+def _is_made_from(data: Data, labels: xr.Variable) -> bool:
+    """Whether lazy labels need the data, as each trial's mean does."""
+    own, shared = (
+        getattr(lazy.__dask_graph__(), "layers", {})
+        for lazy in (labels, data.reset_coords(drop=True))
+    )
+    notes = (own[name].collection_annotations or {} for name in own.keys() & shared.keys())
+    return any(len(note.get("shape", ())) > labels.ndim for note in notes)
+
+
+def _comparable(
+    key: Hashable, labels: xr.Variable, data: Data, inputs: Mapping[str, Data]
+) -> xr.Variable:
+    """The labels, in memory if only their values can tell whether another input's are equal."""
+    if labels.chunks is None:
+        return labels
+    first, *others = (d.coords.variables[key] for d in inputs.values() if key in d.coords)
+    if all(_same(first, other) for other in others) or _is_made_from(data, labels):
+        return labels
+    return labels.compute()
+
+
 def check_other_labels(inputs: Mapping[str, Data], dims: Collection[Hashable]) -> None:
     """Compare the coordinates along ``dims`` that are not the dimensions' own.
 
@@ -171,7 +193,11 @@ def broadcast_coords(
     """
     offers: dict[Hashable, dict[str, xr.Variable]] = {}
     for name, data in inputs.items():
-        kept = {k: v for k, v in _coords(data).items() if all(d in dims for d in v.dims)}
+        kept = {
+            key: _comparable(key, labels, data, inputs)
+            for key, labels in _coords(data).items()
+            if all(d in dims for d in labels.dims)
+        }
         for key, variable in safe_coords(kept).items() if kept else ():
             offers.setdefault(key, {})[name] = variable
 
