@@ -158,13 +158,11 @@ def test_a_path_through_a_link_and_back(namesake, tmp_path):
 @pytest.mark.parametrize(
     ("name", "way_out"),
     [
-        ("r.zarr", "to_zarr"),
-        ("r.zarr/", "to_zarr"),
         ("s3://bucket/r.nc", "upload"),
         ("simplecache::gs://bucket/r.zarr", "to_zarr"),
     ],
 )
-def test_other_formats_are_refused_before_computing(name, way_out, tmp_path, monkeypatch):
+def test_urls_are_refused_before_computing(name, way_out, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(xr.Dataset, "compute", refuse)
     with pytest.raises(ValueError, match=way_out):

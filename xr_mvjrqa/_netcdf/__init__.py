@@ -1,1 +1,1 @@
-"""All that the library knows of NetCDF: what a file can hold, and how to write one."""
+"""All that the library knows of NetCDF and Zarr: what a file can hold, and how to write one."""

@@ -3,18 +3,25 @@
 The file that it replaces stays whole until the new one is.
 """
 
+import errno
 import os
 import re
+import shutil
+import signal
 import stat
+import threading
 import uuid
 import warnings
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from xr_mvjrqa._base.warn import outside_caller, warn
 from xr_mvjrqa._netcdf.conversion import storable
+from xr_mvjrqa._netcdf.stores import replace_store, require_replaceable, require_zarr, write_store
 
 # Suffixes that promise another format, and the way to it. NetCDF-4 is HDF5, so .h5 is honest.
 _OTHER_FORMATS = {
@@ -41,9 +48,16 @@ _COMPRESSION = {"zlib": True, "complevel": 4, "shuffle": True}
 # Below this size the index of a compressed variable takes more room than compression saves.
 _WORTH_COMPRESSING = 2048
 
+_NO_ROOM = {
+    errno.ENOSPC: "the disk is full. Free some space, or save to another disk",
+    errno.EDQUOT: "your disk quota is used up. Free some space, or save to another disk",
+    errno.EFBIG: "it would exceed the file size limit of this process (ulimit -f) or of the "
+    "disk. Raise the limit, or save the result in parts",
+}
+
 
 def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> None:
-    """Write a compressed NetCDF file, replacing an existing one only once the new one is whole.
+    """Write a NetCDF file or a Zarr store, replacing an old one only once the new one is whole.
 
     Parameters
     ----------
@@ -53,8 +67,9 @@ def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> Non
         a stacked index or None, are converted in the file.
     path : str or path-like
         The file, in a folder that exists. A symbolic link is followed, and a file that is
-        replaced keeps its mode and group. URLs and ``.zarr`` are refused, and suffixes such as
-        ``.csv`` warn. If ``save`` raises an error, the old file is unchanged.
+        replaced keeps its mode and group. A name that ends in ``.zarr`` gives a Zarr store, which
+        needs the extra ``zarr``. URLs are refused, and suffixes such as ``.csv`` warn. If ``save``
+        raises an error, the old file is unchanged.
 
     Examples
     --------
@@ -66,24 +81,28 @@ def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> Non
     ...     xr.load_dataset(pathlib.Path(folder, "result.nc")).identical(result)
     True
     """
-    target = _writable_target(path)
-    temporary = target.with_name(f".{uuid.uuid4().hex}.nc.partial")
-    _try_folder(temporary)
+    target, is_store = _writable_target(path)
+    temporary = target.with_name(f".{uuid.uuid4().hex}.partial")
+    with _holding_interrupts(), _naming_lack_of_room(target):
+        _try_folder(temporary)
     # Results are small, and computing here spares a cluster's workers from sharing the file.
-    encoded = _encoded(result.compute())
-    try:
-        former = _create_like(temporary, target)
-        # netCDF4 truncates the file in place, so it keeps its permissions.
-        encoded.to_netcdf(temporary, engine="netcdf4", format="NETCDF4")
-        written = xr.load_dataset(temporary, engine="netcdf4", decode_cf=False) if former else None
-        with temporary.open("rb+") as file:
+    encoded = _encoded(_computed(result), {} if is_store else _COMPRESSION)
+    with _holding_interrupts() as heed_interrupt, _naming_lack_of_room(target):
+        try:
+            former, written = _create_like(temporary, target, is_store), None
+            if is_store:
+                write_store(encoded, temporary)
+            else:
+                _write_file(encoded, temporary)
+                if former:
+                    written = xr.load_dataset(temporary, engine="netcdf4", decode_cf=False)
             same_access = former is None or _restore_access(temporary, former)
-            os.fsync(file.fileno())
-        os.replace(temporary, target)
-    except BaseException:
-        with suppress(OSError):
-            temporary.unlink()
-        raise
+            heed_interrupt()
+            (replace_store if is_store else os.replace)(temporary, target)
+        except BaseException:
+            _discard(temporary)
+            raise
+        is_stale = written is not None and _reads_stale(path, target, written)
 
     # From here on nothing may raise: an error would tell the caller that the old file is intact.
     _sync_folder(target.parent)
@@ -94,12 +113,91 @@ def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> Non
             f"{str(target)!r} is saved, but could not be given the mode and group of the file "
             "that it replaced. If others need it, set them with chmod and chgrp."
         )
-    if written is not None and _reads_stale(path, target, written):
+    if is_stale:
         _warn_without_raising(
             f"{str(target)!r} is saved, but its former contents are still open in this "
             "process, and xarray will go on reading those. Before you load it again, "
             "close the datasets that were opened from it, and delete lazy results made from them."
         )
+
+
+@contextmanager
+def _holding_interrupts() -> Iterator[Callable[[], None]]:
+    """Put off Ctrl-C until the end, or until the function that this gives is called.
+
+    Inside xarray it would leave the NetCDF lock held, and closing the file would wait for ever.
+    """
+    handler = signal.getsignal(signal.SIGINT)
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield lambda: None
+        return
+    held: list[Any] = []
+
+    def heed() -> None:
+        if held:
+            frame = held.pop()
+            held.clear()
+            handler(signal.SIGINT, frame)
+
+    signal.signal(signal.SIGINT, lambda _, frame: held.append(frame))
+    try:
+        yield heed
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        heed()
+
+
+@contextmanager
+def _naming_lack_of_room(target: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        message = f"Cannot save {str(target)!r}, since {_NO_ROOM[error.errno]}."
+        raise OSError(error.errno, message) from error
+
+
+def _computed(result: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataArray:
+    """In memory. Ctrl-C stops dask at once, but waits for a file that this thread reads."""
+    result = result.copy(deep=False)
+    with _holding_interrupts():
+        for variable in _variables(result).values():
+            if variable.chunks is None:
+                variable.load()
+    return result.compute()
+
+
+def _variables(result: xr.Dataset | xr.DataArray) -> dict[Any, xr.Variable]:
+    if isinstance(result, xr.Dataset):
+        return dict(result.variables)
+    return {None: result.variable, **result.coords.variables}
+
+
+def _write_file(result: xr.Dataset | xr.DataArray, temporary: Path) -> None:
+    try:
+        # netCDF4 truncates the file in place, so it keeps its permissions.
+        result.to_netcdf(temporary, engine="netcdf4", format="NETCDF4")
+    except (RuntimeError, OSError):
+        # netCDF4 says only "HDF error" or "Permission denied". Writing on meets the real cause.
+        _append_and_sync(temporary, os.urandom(2**22))
+        raise
+    _append_and_sync(temporary, b"")
+
+
+def _append_and_sync(path: Path, contents: bytes) -> None:
+    with path.open("ab") as file:
+        file.write(contents)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _discard(temporary: Path) -> None:
+    shutil.rmtree(temporary, ignore_errors=True)
+    with suppress(OSError):
+        os.truncate(temporary, 0)  # HDF5 keeps a failed file open, and with it the space
+    with suppress(OSError):
+        temporary.unlink()
 
 
 def _try_folder(temporary: Path) -> None:
@@ -108,6 +206,8 @@ def _try_folder(temporary: Path) -> None:
         temporary.touch(exist_ok=False)
         temporary.unlink()
     except OSError as error:
+        if error.errno in _NO_ROOM:
+            raise
         raise type(error)(
             f"Cannot write in the folder {str(temporary.parent)!r}: {error.strerror}."
         ) from None
@@ -145,17 +245,16 @@ def _warn_without_raising(message: str) -> None:
             warnings.showwarning(warning, UserWarning, *where)
 
 
-def _encoded(result: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataArray:
+def _encoded(
+    result: xr.Dataset | xr.DataArray, compression: dict[str, Any]
+) -> xr.Dataset | xr.DataArray:
     """A storable copy with an encoding of our own, so that no old packing applies."""
     fresh = storable(result)
-    if isinstance(fresh, xr.Dataset):
-        named = dict(fresh.variables)
-    else:
-        named = {None: fresh.variable, **fresh.coords.variables}
+    named = _variables(fresh)
     variables = named.values()
     for variable in variables:
         if variable.dtype.kind in "biufmM" and variable.nbytes >= _WORTH_COMPRESSING:
-            variable.encoding = dict(_COMPRESSION)
+            variable.encoding = dict(compression)
     # CF forbids a fill value on a dimension's coordinate, and advises against one on bounds.
     bounds = {variable.attrs["bounds"] for variable in variables if "bounds" in variable.attrs}
     for name, variable in named.items():
@@ -164,24 +263,27 @@ def _encoded(result: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataArray:
     return fresh
 
 
-def _writable_target(path: str | os.PathLike[str]) -> Path:
-    """The file that the path leads to, or an error that says why it cannot be saved there."""
+def _writable_target(path: str | os.PathLike[str]) -> tuple[Path, bool]:
+    """Where the path leads and whether it names a Zarr store, or why nothing can be saved there."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a file name, such as 'result.nc', not {path!r}.")
     name = os.fspath(path)
     _require_local_file(name)
     target = Path(name).expanduser().resolve()
-    if target.is_dir() or name.endswith(("/", os.sep)):
+    if is_store := Path(name).suffix.lower() == ".zarr":
+        require_zarr()
+        require_replaceable(target)
+    elif target.is_dir() or name.endswith(("/", os.sep)):
         raise IsADirectoryError(f"{name!r} is a folder. Give a file name, such as 'result.nc'.")
     if not target.parent.is_dir():
         raise FileNotFoundError(
             f"The folder {str(target.parent)!r} does not exist. Create it, or choose another."
         )
-    if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+    if not is_store and target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
         raise PermissionError(
             f"{str(target)!r} is read-only or not a regular file. Choose another name."
         )
-    return target
+    return target, is_store
 
 
 def _require_local_file(name: str) -> None:
@@ -190,11 +292,6 @@ def _require_local_file(name: str) -> None:
         raise ValueError(
             "save writes local files, but path is a URL. Save to a file such as 'result.nc' and "
             "upload that, or use result.to_zarr(url)."
-        )
-    if Path(name).suffix.lower() == ".zarr":
-        raise ValueError(
-            f"save writes NetCDF, but {name!r} names a zarr store. End the name in '.nc', or use "
-            "result.to_zarr(path)."
         )
 
 
@@ -211,22 +308,23 @@ def _misleading_suffix(path: str | os.PathLike[str], has_dims: bool) -> str | No
     return None
 
 
-def _create_like(new: Path, old: Path) -> os.stat_result | None:
-    """Create an empty file that only we and the old one's readers can open; return the old status.
+def _create_like(new: Path, old: Path, is_folder: bool) -> os.stat_result | None:
+    """Create a file or folder for only us and the old one's readers; return the old status.
 
     It starts private, because whoever opens it while it is empty could read on afterwards.
     """
+    create, ours = (new.mkdir, stat.S_IRWXU) if is_folder else (new.touch, _OWNER_WRITES)
     try:
         former = old.stat()
     except FileNotFoundError:
-        new.touch(exist_ok=False)
+        create(exist_ok=False)
         return None
-    new.touch(_OWNER_WRITES, exist_ok=False)
+    create(ours, exist_ok=False)
     _change_owner(new, -1, former.st_gid)
     if new.stat().st_gid == former.st_gid:
         _copy_access_list(old, new)
     with suppress(OSError):
-        new.chmod(_mode_for(new, former) | _OWNER_WRITES)
+        new.chmod(_mode_for(new, former) | ours)
     return former
 
 
@@ -239,7 +337,8 @@ def _restore_access(new: Path, former: os.stat_result) -> bool:
 
 
 def _mode(status: os.stat_result) -> int:
-    return status.st_mode & 0o777
+    # A shared folder's set-group-ID bit gives its group to the files in it.
+    return status.st_mode & (0o2777 if stat.S_ISDIR(status.st_mode) else 0o777)
 
 
 def _mode_for(new: Path, former: os.stat_result) -> int:
