@@ -9,6 +9,7 @@ TABLES = {
     "maps": "maps",
     "links": "links",
     "cliffs": "cliffs",
+    "growth": "growth",
     "scale": "scale",
     "hour": "hour",
     "startup": "startup",
