@@ -10,7 +10,7 @@ from xr_mvjrqa._engine.runner import Runner
 from xr_mvjrqa._engine.states.states import States
 from xr_mvjrqa._engine.states.valid_times import ValidTimes
 from xr_mvjrqa._engine.thresholds.rule import RECURRENT, flat_cutoffs, plane_cutoffs, plane_weights
-from xr_mvjrqa._engine.tiles.layout import Layout, counted, placed_layouts
+from xr_mvjrqa._engine.tiles.layout import Layout, counted, filled_leaves, placed_layouts
 from xr_mvjrqa._engine.tiles.walk import mark
 from xr_mvjrqa._kernels.lanes import LANES
 
@@ -130,6 +130,7 @@ class OnTimeAxis(NamedTuple):
     valid: np.ndarray  # (recording, time)
     later: list[Placed]  # each state ``horizon`` steps on; empty without a horizon
     has_later: np.ndarray  # (recording, time)
+    filled: np.ndarray  # the rising leaves that hold a valid time; padding needs no walk
 
     @property
     def n_leaves(self) -> int:
@@ -145,7 +146,10 @@ def on_time_axis(
     now = matrices.by_time if times is None else np.where(times, matrices.by_time, -1)
     later = matrices.later_states(horizon) if horizon else now
     ahead = matrices.placed(later) if horizon else []
-    return OnTimeAxis(matrices, matrices.placed(now), now >= 0, ahead, later >= 0)
+    valid = now >= 0
+    return OnTimeAxis(
+        matrices, matrices.placed(now), valid, ahead, later >= 0, filled_leaves(valid)
+    )
 
 
 def _weights(

@@ -249,6 +249,11 @@ class CrossProblem(Problem):
 
     def _read_time(self, inputs: Mapping[str, Data]) -> tuple[xr.Variable | None, list[Hashable]]:
         self.lengths = [system.data.sizes[self.options.dim] for system in self.systems]
+        if 0 in self.lengths:
+            raise ValueError(
+                f"{'xy'[self.lengths.index(0)]} has no samples along {self.options.dim!r}. Check "
+                "the selection that made it, such as a slice of dates."
+            )
         if self._swept_by and self.lengths[0] != self.lengths[1]:
             raise ValueError(
                 f"x has {self.lengths[0]} samples and y has {self.lengths[1]}, but "

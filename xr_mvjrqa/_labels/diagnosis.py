@@ -216,6 +216,27 @@ def unmatched_values(found: Findings) -> Iterator[Notice]:
         )
 
 
+def lacking_channels(labels: Labels, found: Findings) -> Iterator[Notice]:
+    """Cross recurrence leaves out a channel that only one system has."""
+    if "n_lacking" not in found:
+        return
+    counts, firsts = (
+        found[name].values.reshape(-1, 2).T for name in ("n_lacking", "first_lacking")
+    )
+    for system, count, first in zip(labels.systems, counts, firsts, strict=True):
+        if (hits := np.flatnonzero(count)).size:
+            more = int(count[hits[0]]) - 1
+            others = f" and {more:,} more channel{'s' * (more > 1)}" * (more > 0)
+            often = f" in {hits.size:,} of {count.size:,} recordings" * (count.size > 1)
+            yield Notice(
+                f"lacking in {system.name}",
+                f"There are no values for {system.describe(int(first[hits[0]]))}{others}{often}, "
+                "although the other system has some. Cross recurrence leaves such a channel out "
+                "of both. If that is meant, drop it from both, or make it NaN in both.",
+                MissingDataWarning,
+            )
+
+
 def data_checks(problem: Problem, tested: bool = True) -> list[Check]:
     """A whole system may well meet itself, unless that is ``tested`` without lags."""
     labels = Labels.of(problem)
@@ -223,6 +244,7 @@ def data_checks(problem: Problem, tested: bool = True) -> list[Check]:
         partial(missing_data, labels),
         partial(flagged_channels, labels),
         partial(shared_channels, labels, not tested or problem.sweep.lags is not None),
+        partial(lacking_channels, labels),
         unmatched_values,
     ]
 

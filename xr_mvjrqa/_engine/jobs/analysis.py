@@ -79,6 +79,7 @@ class Analysis:
         }
         if self.plan.first_column:
             outputs |= dict.fromkeys(("n_states_y", "no_common_category"), Output({}, 0))
+            outputs |= dict.fromkeys(("n_lacking", "first_lacking"), Output({Axis.SYSTEM: 2}, 0))
             outputs["equal_codes_apart"] = Output({})
             outputs["channel_flags"] = Output({Axis.SYSTEM: 2, Axis.FIELD: N_FLAGS})
         outputs["thresholds"] = Output(by_system | {Axis.FIELD: N_FIELDS})

@@ -99,11 +99,18 @@ def _channels(inputs: Inputs, spec: StateSpec) -> list[np.ndarray]:
     return [read_only(own.copy()) for own in np.split(both, [pairs[0][0].shape[1]], axis=1)]
 
 
-def _without_dead_channels(systems: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """A channel that one system lacks throughout is dropped from both."""
-    lacking = [np.isnan(samples).all(axis=1, keepdims=True) for samples in systems]
-    dead = np.logical_or(*(flags & ~flags.all(axis=2, keepdims=True) for flags in lacking))
-    return [read_only(np.where(dead, np.nan, own)) if dead.any() else own for own in systems]
+def _without_dead_channels(
+    systems: Sequence[np.ndarray], weights: np.ndarray
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """A channel that one system lacks throughout is dropped from both.
+
+    Also gives, on (recording, system, channel), those that it lacks and that count in the other.
+    """
+    lacking = np.stack([np.isnan(samples).all(axis=1) for samples in systems], axis=1)
+    partly = lacking & ~lacking.all(axis=2, keepdims=True)
+    dead = partly.any(axis=1, keepdims=True)
+    kept = [read_only(np.where(dead, np.nan, own)) if dead.any() else own for own in systems]
+    return kept, partly & ~lacking[:, ::-1] & (weights > 0)
 
 
 def _normalised(
@@ -138,7 +145,7 @@ def _worse(x: Coverage, y: Coverage, n_channels: int) -> dict[str, np.ndarray]:
 def prepare_cross(plan: Plan, inputs: Inputs, threads: int = 1) -> Recordings:
     spec, start = spec_of(plan, inputs, 0), plan.first_column
     systems = [at_lag(own, k, inputs) for k, own in enumerate(_channels(inputs, spec))]
-    systems = _without_dead_channels(systems)
+    systems, lacking = _without_dead_channels(systems, spec.weights)
     coverages, seams, scaled, channel_flags = [], [], [], []
     for k, samples in enumerate(systems):
         seams.append(at_lag(inputs.get(("seams", k), np.zeros(samples.shape[:2])), k, inputs) == 1)
@@ -162,6 +169,8 @@ def prepare_cross(plan: Plan, inputs: Inputs, threads: int = 1) -> Recordings:
     report = _worse(x, y, spec.weights.size) | {
         "equal_codes_apart": _distance_of_equal_codes(systems, scaled, rescaled),
         "no_common_category": nothing + _lacks_common_category(systems, spec.categorical),
+        "n_lacking": lacking.sum(axis=2),
+        "first_lacking": lacking.argmax(axis=2),
         "n_states": n_rows,
         "n_states_y": valid_times.n_states - n_rows,
         "n_pairs": valid_times.n_unordered,

@@ -88,6 +88,7 @@ class _Terms(NamedTuple):
     by_lag: np.ndarray  # the profiles' part, at the signed lags from minus the number of slots
     scores: np.ndarray  # (slot, component) and a column of ones; 0 at times that are not valid
     borders: np.ndarray  # the first slot of each fold, and the end of the last
+    filled: list[int]  # the first leaf of each block that holds a valid time
 
 
 def _terms(ready: _Ready, axis: OnTimeAxis, profiles: Profiles | None) -> _Terms | None:
@@ -101,7 +102,8 @@ def _terms(ready: _Ready, axis: OnTimeAxis, profiles: Profiles | None) -> _Terms
     scores = np.zeros((by_lag.size, ready.scores.shape[1] + 1))
     scores[ready.times, :-1], scores[ready.times, -1] = ready.scores, 1
     borders = np.append(ready.times[ready.folds.searchsorted(range(FOLDS))], by_lag.size)
-    return _Terms(placed, by_level, np.pad(by_lag, (by_lag.size, 0)), scores, borders)
+    filled = (np.unique(axis.filled // BLOCK) * BLOCK).tolist()
+    return _Terms(placed, by_level, np.pad(by_lag, (by_lag.size, 0)), scores, borders, filled)
 
 
 def _block(terms: _Terms, rows: range, columns: range) -> np.ndarray:
@@ -125,7 +127,7 @@ def _add_strip(terms: _Terms, rows: range, total: np.ndarray) -> None:
     scores, n_leaves = terms.scores, len(terms.scores) // LANES
     slots = np.arange(rows.start * LANES, rows.stop * LANES)
     by_fold = np.zeros((FOLDS + 1, slots.size, scores.shape[1]))
-    for first in range(rows.start, n_leaves, BLOCK):
+    for first in terms.filled[terms.filled.index(rows.start) :]:
         block = _block(terms, rows, range(first, min(first + BLOCK, n_leaves)))
         ends = (terms.borders - first * LANES).clip(0, block.shape[1])
         for fold in np.flatnonzero(np.diff(ends)).tolist():
@@ -146,7 +148,7 @@ def _multiply(terms: _Terms | None, portion: Portion) -> dict[int, np.ndarray] |
     with one_blas_thread():
         for group in range(portion.number, n_groups, portion.total):
             found[group] = np.zeros((FOLDS + 1, width, width))
-            for first in range(group * BLOCK, n_leaves, n_groups * BLOCK):
+            for first in (leaf for leaf in terms.filled if leaf // BLOCK % n_groups == group):
                 _add_strip(terms, range(first, min(first + BLOCK, n_leaves)), found[group])
     return found or None
 

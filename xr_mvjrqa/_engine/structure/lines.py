@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -28,25 +29,40 @@ FURTHER_MEASURES = ("white_count", "white_max", "white_mean", "white_entropy", "
 KINDS = ("diag", "vert", "white")
 _SHARES, _OTHERS = {"diag": "det", "vert": "lam"}, ("count", "max", "mean", "entropy")
 
+# The least leaves of a long series that are traced together against a short one.
+_FEWEST_ROWS = 32
+
 # By what is traced: the "points", those outside a wider "window", and the "white" pairs.
 _Traces = dict[str, Trace]
 
 
 def _record(histogram: np.ndarray, lengths: np.ndarray) -> None:
-    """Add (..., path) lengths, but not 0, to a (..., length) histogram of the same shape."""
+    """Add (..., path) lengths, but not 0, to a (..., length) histogram."""
     found = np.flatnonzero(lengths > 0)
-    np.add.at(histogram.reshape(-1), found - found % lengths.shape[-1] + lengths.flat[found], 1)
+    rows = found // lengths.shape[-1] * histogram.shape[-1]
+    np.add.at(histogram.reshape(-1), rows + lengths.flat[found], 1)
 
 
-def _joined(upper: Trace, lower: Trace) -> Trace:
-    was_open = upper.starts >= 0
+def _extend(upper: Trace, lower: Trace, paths: Any = ...) -> None:
+    """Add the trace of the rows below, which may hold only some ``paths``."""
+    upper.lengths[..., : lower.lengths.shape[-1]] += lower.lengths
+    if upper.top == lower.top:
+        upper.starts[paths], upper.heads[paths] = lower.starts, lower.heads
+        return
+    starts = upper.starts[paths]
+    was_open, from_top = starts >= 0, starts == upper.top
     runs_through = was_open & (lower.starts == lower.top)
-    ended = np.where(was_open & ~runs_through, lower.top - upper.starts, 0) + lower.heads
-    from_top = upper.starts == upper.top
-    lengths = upper.lengths + lower.lengths
-    _record(lengths, np.where(from_top, 0, ended))
-    starts = np.where(runs_through, upper.starts, lower.starts)
-    return Trace(upper.top, starts, np.where(from_top, ended, upper.heads), lengths)
+    ended = np.where(was_open & ~runs_through, lower.top - starts, 0) + lower.heads
+    _record(upper.lengths, np.where(from_top, 0, ended))
+    upper.starts[paths] = np.where(runs_through, starts, lower.starts)
+    upper.heads[paths] = np.where(from_top, ended, upper.heads[paths])
+
+
+def _joined(first: Trace, *others: Trace) -> Trace:
+    total = Trace(first.top, first.starts.copy(), first.heads.copy(), first.lengths.copy())
+    for lower in others:
+        _extend(total, lower)
+    return total
 
 
 def _main_diagonal(on_diagonal: np.ndarray, size: int) -> np.ndarray:
@@ -79,9 +95,9 @@ def _measures(histograms: np.ndarray, min_line: int) -> np.ndarray:
     return np.reshape(measures, (len(measures), *shape))
 
 
-def _blank_trace(timeline: Timeline, top: int) -> tuple[Trace, np.ndarray]:
+def _blank_trace(timeline: Timeline, top: int, left: int = 0) -> tuple[Trace, np.ndarray]:
     """A trace, and the words of the row above it."""
-    paths, n_words = (*timeline.matrices, 2), timeline.n_leaves + 1
+    paths, n_words = (*timeline.matrices, 2), timeline.n_leaves + 1 - left
     shape, above = (*paths, n_words * LANES), np.zeros((*paths, n_words), np.uint64)
     starts, heads = np.full(shape, -1, np.int32), np.zeros(shape, np.int32)
     return Trace(top, starts, heads, np.zeros(shape, np.int64)), above
@@ -139,10 +155,33 @@ class Lines(TimelineMeasure):
         rows = portion_rows(timeline, portion)
         if not rows:
             return None
-        paths, on_diagonal = self._paths(timeline), timeline.on_diagonal
-        traces = {name: _blank_trace(timeline, rows.start * LANES) for name in paths}
-        for first_row, points in strips(timeline, rows):
-            counted = partial(counted_strip, timeline, first_row, points.shape[2])
+        height = max(len(timeline.columns), _FEWEST_ROWS)
+        if timeline.columns.start <= height:
+            return self._trace(timeline, rows)
+        # A trace passes every word right of the main diagonal. So the rows of a long series are
+        # traced a few at a time, as if they lay just before the short one.
+        totals = {
+            name: _blank_trace(timeline, rows.start * LANES)[0] for name in self._paths(timeline)
+        }
+        for top in rows[::height]:
+            left = max(timeline.columns.start - height, top)
+            some = range(top, min(top + height, rows.stop))
+            for name, trace in self._trace(timeline, some, top, left).items():
+                moved = np.array([[left - top], [left]]) * LANES + np.arange(trace.starts.shape[-1])
+                trace.starts[trace.starts >= 0] += top * LANES
+                paths = ..., [[DIAGONAL], [VERTICAL]], moved
+                _extend(totals[name], trace._replace(top=top * LANES), paths)
+        return totals
+
+    def _trace(self, timeline: Timeline, rows: range, top: int = 0, left: int = 0) -> _Traces:
+        """With rows that count from the leaf ``top``, and columns from the leaf ``left``."""
+        paths = self._paths(timeline)
+        on_diagonal = timeline._replace(
+            times=timeline.times[:, : (rows.stop - top) * LANES]
+        ).on_diagonal
+        traces = {name: _blank_trace(timeline, (rows.start - top) * LANES, left) for name in paths}
+        for first_row, points in strips(timeline, rows, left):
+            counted = partial(counted_strip, timeline, first_row, points.shape[2], left)
             for name, (trace, above) in traces.items():
                 strip = points
                 if name == "window":
@@ -151,11 +190,11 @@ class Lines(TimelineMeasure):
                     strip = points ^ counted(timeline.theiler)
                 # A time always recurs with itself.
                 diagonal = on_diagonal if name == "points" else np.zeros_like(on_diagonal)
-                trace_lines(strip, first_row, diagonal, above, paths[name], trace)
+                trace_lines(strip, first_row - top * LANES, diagonal, above, paths[name], trace)
         return {name: trace for name, (trace, _) in traces.items()}
 
     def merge(self, parts: list[_Traces]) -> _Traces:
-        return {name: reduce(_joined, (part[name] for part in parts)) for name in parts[0]}
+        return {name: _joined(*(part[name] for part in parts)) for name in parts[0]}
 
     def _histograms(self, timeline: Timeline, total: _Traces) -> Iterator[np.ndarray]:
         diagonal = _all_lengths(total.get("window", total["points"]), DIAGONAL)

@@ -12,7 +12,7 @@ from xr_mvjrqa._engine.outputs import Arrays, Axis, Output, Outputs
 from xr_mvjrqa._engine.ratios import ratio
 from xr_mvjrqa._engine.runner import Portion, Runner, add_up
 from xr_mvjrqa._engine.structure.timeline import count_matrices
-from xr_mvjrqa._engine.tiles.layout import BLOCK, rectangle
+from xr_mvjrqa._engine.tiles.layout import BLOCK, tiles_between
 from xr_mvjrqa._kernels.bits import count_by_lag_and_time
 from xr_mvjrqa._kernels.lanes import LANES
 
@@ -23,13 +23,18 @@ _COLUMNS_AT_ONCE = 16 * BLOCK
 
 def _tiles(axis: OnTimeAxis, lags: range, portion: Portion) -> Iterator[np.ndarray]:
     """Batches of a portion's tiles that the diagonals at these lags cross."""
-    n_leaves = axis.n_leaves
-    n_rows = axis.matrices.valid_times.first_column // LANES or n_leaves
-    nearest, furthest = max(lags.start, 0) // LANES, min(lags.stop // LANES, n_leaves) + 1
-    for top in range(portion.number * BLOCK, n_rows, portion.total * BLOCK):
-        rows, stop = range(top, min(top + BLOCK, n_rows)), min(top + BLOCK + furthest, n_leaves)
-        for left in range(top + nearest, stop, _COLUMNS_AT_ONCE):
-            tiles = rectangle(rows, range(left, min(left + _COLUMNS_AT_ONCE, stop)))
+    rows = columns = axis.filled
+    if middle := axis.matrices.valid_times.first_column // LANES:
+        rows, columns = np.split(axis.filled, [axis.filled.searchsorted(middle)])
+        if portion.number == 0:
+            # It holds no pair, but gives the counts their shape if no other tile does.
+            yield np.zeros((1, 2), np.int64)
+    nearest, furthest = max(lags.start, 0) // LANES, min(lags.stop // LANES, axis.n_leaves) + 1
+    for top in range(portion.number * BLOCK, rows.size, portion.total * BLOCK):
+        own = rows[top : top + BLOCK]
+        start, stop = columns.searchsorted([own[0] + nearest, own[-1] + furthest + 1])
+        for left in range(start, stop, _COLUMNS_AT_ONCE):
+            tiles = tiles_between(own, columns[left : min(left + _COLUMNS_AT_ONCE, stop)])
             apart = tiles[:, 1] - tiles[:, 0]
             yield tiles[(apart >= nearest) & (apart <= furthest)]
 
@@ -117,7 +122,9 @@ class RateByLag(_DiagonalMeasure):
 
     def finish(self, matrices: Matrices, points: np.ndarray, pairs: np.ndarray) -> Arrays:
         rates = ratio(points, pairs)
-        lags = matrices.valid_times.first_column + np.array(self.separations)
+        lags = matrices.valid_times.first_column + np.arange(
+            self.separations.start, self.separations.stop
+        )
         exists = (lags >= 0) & (lags < rates.shape[-1])
         return {"rate_by_lag": np.where(exists, rates[..., np.where(exists, lags, 0)], np.nan)}
 

@@ -9,7 +9,7 @@ import numpy as np
 from xr_mvjrqa._engine.matrices import Matrices, Placed, Repeats
 from xr_mvjrqa._engine.outputs import Arrays
 from xr_mvjrqa._engine.runner import Portion, Runner
-from xr_mvjrqa._engine.tiles.layout import BLOCK, counted_among, rectangle, tiles_of_rows
+from xr_mvjrqa._engine.tiles.layout import BLOCK, counted_among, rectangle, sides_of, tiles_of_rows
 from xr_mvjrqa._kernels.lanes import LANES
 
 
@@ -32,6 +32,7 @@ class Timeline(NamedTuple):
     theiler: int
     first_column: int  # as in `ValidTimes`
     n_row_leaves: int  # after which all rows are blank, as the last of them is
+    columns: range  # the leaves that span the columns of the counted pairs
 
     @property
     def matrices(self) -> tuple[int, int]:
@@ -106,7 +107,8 @@ def _timeline(matrices: Matrices | None, parted: bool) -> Timeline | None:
     if valid_times.first_column:
         n_row_leaves = (np.nonzero(steps < valid_times.first_column)[1].max() + 1) // LANES + 1
     window = valid_times.theiler, valid_times.first_column
-    return Timeline(systems, steps, which, first, length, *window, int(n_row_leaves))
+    columns = sides_of(steps, valid_times.first_column)[1]
+    return Timeline(systems, steps, which, first, length, *window, int(n_row_leaves), columns)
 
 
 def portion_rows(timeline: Timeline, portion: Portion) -> range:
@@ -118,33 +120,40 @@ def portion_rows(timeline: Timeline, portion: Portion) -> range:
     return range(start, stop)
 
 
-def _fill_rows(placed: Placed, rows: range, out: np.ndarray) -> None:
+def _all_tiles(timeline: Timeline, rows: range) -> np.ndarray:
+    return rectangle(rows, range(max(rows.start, timeline.columns.start), timeline.n_leaves))
+
+
+def _fill_rows(timeline: Timeline, placed: Placed, rows: range, left: int, out: np.ndarray) -> None:
     """Copy some leaves of rows to blank (distinct recording, rate, leaf, row, word) bits."""
     layout, *others = placed.layouts
     if others:
-        tiles = rectangle(rows, range(rows.start, layout.n_leaves))
+        tiles = _all_tiles(timeline, rows)
     else:
         tiles = tiles_of_rows(layout, np.arange(rows.start, rows.stop), placed.cutoffs.max())
-    bits = placed.distinct_planes(tiles)[:, :, 0]
-    out.swapaxes(3, 4)[:, :, tiles[:, 0] - rows.start, tiles[:, 1]] = bits
+    if len(tiles):
+        bits = placed.distinct_planes(tiles)[:, :, 0]
+        out.swapaxes(3, 4)[:, :, tiles[:, 0] - rows.start, tiles[:, 1] - left] = bits
 
 
-def counted_strip(timeline: Timeline, first_row: int, n_rows: int, theiler: int) -> np.ndarray:
+def counted_strip(
+    timeline: Timeline, first_row: int, n_rows: int, left: int, theiler: int
+) -> np.ndarray:
     """The (matrix, 1, row, word) bits of a strip's pairs that lie outside a Theiler window."""
     rows = range(first_row // LANES, (first_row + n_rows) // LANES)
-    tiles = rectangle(rows, range(rows.start, timeline.n_leaves))
-    out = np.zeros((len(timeline.times), len(rows), LANES, timeline.n_leaves + 1), np.uint64)
+    tiles, n_words = _all_tiles(timeline, rows), timeline.n_leaves + 1 - left
+    out = np.zeros((len(timeline.times), len(rows), LANES, n_words), np.uint64)
     bits = counted_among(timeline.times, theiler, timeline.first_column, tiles)
-    out.swapaxes(2, 3)[:, tiles[:, 0] - rows.start, tiles[:, 1]] = bits
+    out.swapaxes(2, 3)[:, tiles[:, 0] - rows.start, tiles[:, 1] - left] = bits
     return out.reshape(len(out), 1, n_rows, -1)
 
 
-def strips(timeline: Timeline, rows: range) -> Iterator[tuple[int, np.ndarray]]:
+def strips(timeline: Timeline, rows: range, left: int = 0) -> Iterator[tuple[int, np.ndarray]]:
     """The first row and (matrix, rate, row, word) bits of strips above the main diagonal.
 
-    The last word of each row is blank.
+    The first word of each row is that of the leaf ``left``, and the last is blank.
     """
-    systems, n_leaves, shape = timeline.systems, timeline.n_leaves, timeline.matrices
+    systems, n_leaves, shape = timeline.systems, timeline.n_leaves - left, timeline.matrices
     tall = any(placed.layouts[0].features for placed in systems) or n_leaves * shape[1] <= 1024
     ends = np.cumsum([len(placed.cutoffs) for placed in systems])
     start = rows.start
@@ -153,7 +162,7 @@ def strips(timeline: Timeline, rows: range) -> Iterator[tuple[int, np.ndarray]]:
         strip = np.zeros((*shape, stop - start, LANES, n_leaves + 1), np.uint64)
         *own, joint = np.split(strip, ends)
         for placed, out in zip(systems, own, strict=True):
-            _fill_rows(placed, range(start, stop), out)
+            _fill_rows(timeline, placed, range(start, stop), left, out)
         if len(systems) == 2:
             x, y = (placed.repeats.spread(bits) for placed, bits in zip(systems, own, strict=True))
             np.bitwise_and(x, y, out=joint)

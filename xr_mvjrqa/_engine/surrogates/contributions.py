@@ -36,6 +36,7 @@ class _Terms(NamedTuple):
     weights: np.ndarray
     by_lag: np.ndarray  # the profiles at the signed lags, from minus the number of slots
     by_time: np.ndarray  # S / (n − 2)
+    filled: np.ndarray  # as in `OnTimeAxis`
 
 
 def _terms(axis: OnTimeAxis, profiles: Profiles | None) -> _Terms | None:
@@ -45,7 +46,8 @@ def _terms(axis: OnTimeAxis, profiles: Profiles | None) -> _Terms | None:
     factor = np.nan_to_num(row_factor(matrices.valid_times.n_states)) / 2
     signed = np.concatenate([0 * by_lag[..., :1], by_lag[..., :0:-1], by_lag], axis=-1)
     arrays = matrices.weights, signed, profiles.row_sums * factor[:, None, None]
-    return _Terms(axis.now, *(np.moveaxis(a, 0, 2) for a in arrays))
+    weights, signed, by_time = (np.moveaxis(a, 0, 2) for a in arrays)
+    return _Terms(axis.now, weights, signed, by_time, axis.filled)
 
 
 def _sum_bits(terms: _Terms | None, links: Links, portion: Portion) -> np.ndarray | None:
@@ -58,13 +60,13 @@ def _sum_bits(terms: _Terms | None, links: Links, portion: Portion) -> np.ndarra
     n_recordings, n_rates, _, n_planes = terms.weights.shape
     size, n_slots = n_recordings * n_rates, terms.by_time.shape[-1]
     of_links = [
-        [array.take(link, axis=2).reshape(size, 2, -1) for array in terms[1:]]
+        [array.take(link, axis=2).reshape(size, 2, -1) for array in terms[1:4]]
         for link in links.joint
     ]
     total = np.zeros((len(of_links), size, 3, n_slots), np.int64)
     words = np.empty((2, n_planes, LANES), np.uint64)
     scratch = words, np.empty((2, n_planes)), np.empty((3, 3, LANES))
-    for tiles in block_batches(n_slots // LANES, portion, terms.placed[0].n_planes):
+    for tiles in block_batches(terms.filled, portion, terms.placed[0].n_planes):
         planes = (p.repeats.for_broadcasting(p.distinct_planes(tiles)) for p in terms.placed)
         bits = [each.reshape(-1, n_planes, len(tiles), LANES) for each in planes]
         for (a, b), arrays, out in zip(links.joint, of_links, total, strict=True):

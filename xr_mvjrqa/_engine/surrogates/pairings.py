@@ -53,7 +53,7 @@ def _count_overlaps(trials: OnTimeAxis | None, links: Links, portion: Portion) -
     if trials is None:
         return None
     total, n_planes = None, len(trials.valid) * trials.now[0].n_planes
-    for tiles in block_batches(trials.n_leaves, portion, n_planes):
+    for tiles in block_batches(trials.filled, portion, n_planes):
         planes = [placed.planes(tiles).swapaxes(0, 1) for placed in trials.now]
         planes = [bits.reshape(1, len(bits), -1, *bits.shape[3:]) for bits in planes]
         counts = np.concatenate([plane_overlaps(planes[a], planes[b]) for a, b in links.joint])
@@ -91,12 +91,18 @@ def paired_jrr(runner: Runner, matrices: Any, links: Links) -> Any:
     )
 
 
-def _rows_of_leaf(placed: Placed, leaf: int, n_leaves: int, first: int = 0) -> np.ndarray:
+def _starts(trials: OnTimeAxis, first: int, at_once: int) -> list[int]:
+    """Of the runs of ``at_once`` leaves from ``first`` on, the starts of those with valid times."""
+    runs = np.unique((trials.filled[trials.filled >= first] - first) // at_once)
+    return [first + at_once * run for run in runs.tolist()]
+
+
+def _rows_of_leaf(placed: Placed, leaf: int, trials: OnTimeAxis, first: int = 0) -> np.ndarray:
     """The (trial, rate, plane, column leaf, row) bits of a leaf of rows, blank before ``first``."""
-    columns = np.arange(first, n_leaves)
-    bits = placed.planes(np.column_stack([np.full(columns.size, leaf), columns]))
-    if first:
-        bits = np.pad(bits, [(0, 0)] * 3 + [(first, 0), (0, 0)])
+    columns = trials.filled[trials.filled >= first]
+    walked = placed.planes(np.column_stack([np.full(columns.size, leaf), columns]))
+    bits = np.zeros((*walked.shape[:3], trials.n_leaves, LANES), np.uint64)
+    bits[..., columns, :] = walked
     middle = bits[..., leaf, :].copy()
     mirror_tiles(middle.reshape(-1, LANES), np.empty(LANES, np.uint64))
     bits[..., leaf, :] = middle
@@ -110,12 +116,12 @@ def _products_of_rows(trials: OnTimeAxis, profiles: Profiles, leaf: int) -> np.n
     n_trials, at_once = len(valid), max(_VALUES_AT_ONCE // (len(valid) * LANES**2), 1)
     with np.errstate(invalid="ignore"):
         factor = np.nan_to_num(row_factor(valid.astype(float) @ valid.T))
-    bits = [_rows_of_leaf(placed, leaf, trials.n_leaves) for placed in trials.now]
+    bits = [_rows_of_leaf(placed, leaf, trials) for placed in trials.now]
     found, weights = np.zeros((bits[0].shape[1], n_trials, n_trials)), matrices.weights
     for rate, products in enumerate(found):
         # Each trial's row sums over the times that each kind of partner has.
         sums = np.zeros((2, n_trials * LANES, len(kinds)))
-        for first in range(0, trials.n_leaves, at_once):
+        for first in _starts(trials, 0, at_once):
             columns = kinds[:, first * LANES : (first + at_once) * LANES].T.astype(float)
             excess = np.empty((2, n_trials, LANES, len(columns)))
             for k, out in enumerate(excess):
@@ -143,7 +149,7 @@ def _rounded_total(
     """The sum over a portion's leaves of rows, in units of `_rounding_unit`."""
     total, unit = None, _rounding_unit(trials)
     with one_blas_thread():
-        for leaf in range(portion.number, trials.n_leaves, portion.total):
+        for leaf in trials.filled[portion.number :: portion.total].tolist():
             whole = np.rint(of_leaf(leaf) / unit).astype(np.int64)
             total = whole if total is None else total + whole
     return total
@@ -195,12 +201,12 @@ def _gains_of_rows(trials: OnTimeAxis, links: Links, profiles: Profiles, leaf: i
     weights, n_leaves = trials.matrices.weights, trials.n_leaves
     n_systems, n_trials, n_rates = weights.shape[:3]
     now, later = (
-        [_rows_of_leaf(placed, leaf, n_leaves, leaf) for placed in systems]
+        [_rows_of_leaf(placed, leaf, trials, leaf) for placed in systems]
         for systems in (trials.now, trials.later)
     )
     found = np.zeros((len(links.directed), n_rates, n_trials, n_trials))
     at_once, no_profile = max(_VALUES_AT_ONCE // (n_trials * LANES**2), 1), 0 * profiles.profiles[0]
-    for rate, first in ((r, f) for r in range(n_rates) for f in range(leaf, n_leaves, at_once)):
+    for rate, first in ((r, f) for r in range(n_rates) for f in _starts(trials, leaf, at_once)):
         shape = n_trials, LANES, min(at_once, n_leaves - first) * LANES
         where = rate, leaf, first
         excess, (lasts, recurs) = np.empty((n_systems, *shape)), np.empty((2, *shape))

@@ -74,7 +74,7 @@ def _count(axis: OnTimeAxis | None, links: Links, portion: Portion) -> _Counts |
         shared = plane_overlaps(left, right)
         counts[name] = counts.get(name, np.zeros((len(axis.valid), 1, 1, 1), int)) + shared
 
-    for tiles in block_batches(n_leaves, portion, axis.now[0].n_planes):
+    for tiles in block_batches(axis.filled, portion, axis.now[0].n_planes):
         distinct = [placed.distinct_planes(tiles) for placed in axis.now]
         now = [p.repeats.for_broadcasting(bits) for p, bits in zip(axis.now, distinct, strict=True)]
         for k, bits in enumerate(distinct):

@@ -38,10 +38,37 @@ class Layout(NamedTuple):
     boxes: np.ndarray  # (low or high, coordinate, leaf); may have no coordinates
     order: np.ndarray  # (slot,) the state in each slot; a blank repeats a neighbour
     features: Features | Integers | None
+    sides: tuple[
+        range, range
+    ]  # the leaves that span the rows of the counted pairs, and the columns
+
+    @property
+    def lopsided(self) -> bool:
+        """Whether a long series meets a short one, so that few tiles hold any pair."""
+        return 4 * min(map(len, self.sides)) < self.n_leaves
 
     @property
     def n_leaves(self) -> int:
         return self.times.shape[1] // LANES
+
+
+def sides_of(times: np.ndarray, first_column: int) -> tuple[range, range]:
+    """`Layout.sides`, from (recording, slot) times with NaN for a blank."""
+    n_leaves = times.shape[1] // LANES
+    if not first_column:
+        return range(n_leaves), range(n_leaves)
+    rows, columns = filled_leaves(times < first_column), filled_leaves(times >= first_column)
+    return range(rows.max(initial=-1) + 1), range(columns.min(initial=n_leaves), n_leaves)
+
+
+def filled_leaves(filled: np.ndarray) -> np.ndarray:
+    """The numbers of the leaves with any of these (recording, slot) flags."""
+    return np.flatnonzero(filled.any(axis=0).reshape(-1, LANES).any(axis=1))
+
+
+def _in_own_order(states: States, times: np.ndarray, leaves: np.ndarray) -> Layout:
+    sides = sides_of(times, states.valid_times.first_column)
+    return Layout(states, times, leaves, np.empty((2, 0, 0)), np.empty(0, np.int64), None, sides)
 
 
 def _leaves(values: np.ndarray) -> np.ndarray:
@@ -55,8 +82,7 @@ def _leaves(values: np.ndarray) -> np.ndarray:
 def batch_layout(states: States) -> Layout:
     """Any number of short recordings, each in its own order."""
     times = np.where(states.valid_times.times < 0, np.nan, states.valid_times.times)
-    no_boxes, no_order = np.empty((2, 0, 0)), np.empty(0, np.int64)
-    return Layout(states, times, _leaves(states.values), no_boxes, no_order, None)
+    return _in_own_order(states, times, _leaves(states.values))
 
 
 def _arranged(
@@ -78,7 +104,8 @@ def _arranged(
     boxes = np.zeros((2, values.shape[2], leaves.shape[1] + LANES))
     boxes[0, :, :-LANES] = leaves[0].min(axis=2).T - margin
     boxes[1, :, :-LANES] = leaves[0].max(axis=2).T + margin
-    return Layout(states, times, leaves, boxes, order, features)
+    sides = sides_of(times, states.valid_times.first_column)
+    return Layout(states, times, leaves, boxes, order, features, sides)
 
 
 def search_layout(states: States) -> Layout:
@@ -112,7 +139,7 @@ def placed_layouts(states: States, order: np.ndarray) -> list[Layout]:
         return list(map(_arranged, each, order, blank))
     times = np.where(blank, np.nan, np.take_along_axis(states.valid_times.times, order, axis=1))
     leaves = _leaves(states.values[np.arange(len(order))[:, None], order])
-    return [Layout(states, times, leaves, np.empty((2, 0, 0)), np.empty(0, np.int64), None)]
+    return [_in_own_order(states, times, leaves)]
 
 
 def _with_margin(reach: float) -> float:
@@ -121,12 +148,20 @@ def _with_margin(reach: float) -> float:
 
 def tiles_of_rows(layout: Layout, row_leaves: np.ndarray, reach: float) -> np.ndarray:
     """The (row leaf, column leaf) of every tile that may hold a key up to ``reach``."""
+    columns = layout.sides[1]
+    if 4 * len(columns) < layout.n_leaves:
+        # Looking for near leaves would pass all those of the long series.
+        return tiles_between(row_leaves, np.arange(columns.start, columns.stop))
     tiles = np.empty((int((layout.n_leaves - row_leaves).sum()) + 1, 2), np.int64)
-    mismatch, norm = layout.states.mismatch, layout.states.norm
-    reach = _with_margin(reach)
-    return tiles[
-        : near_tiles(layout.boxes, mismatch, norm, reach, row_leaves, layout.n_leaves, tiles)
-    ]
+    geometry = layout.boxes, layout.states.mismatch, layout.states.norm, _with_margin(reach)
+    tiles = tiles[: near_tiles(*geometry, row_leaves, layout.n_leaves, tiles)]
+    return tiles[tiles[:, 1] >= columns.start] if columns.start else tiles
+
+
+def tiles_between(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """The upper triangle's tiles among any rows and columns of leaves."""
+    i, j = np.nonzero(rows[:, None] <= columns)
+    return np.column_stack([rows[i], columns[j]])
 
 
 def rectangle(rows: range, columns: range) -> np.ndarray:
@@ -158,33 +193,34 @@ def _blocks(n_leaves: int, portion: Portion) -> Iterator[np.ndarray]:
         dealt += n - offset
 
 
-def block_batches(n_leaves: int, portion: Portion, planes: int) -> Iterator[np.ndarray]:
-    """All of a portion's tiles, in batches of whole blocks."""
+def block_batches(leaves: np.ndarray, portion: Portion, planes: int) -> Iterator[np.ndarray]:
+    """All of a portion's tiles among some rising leaves, in batches of whole blocks."""
+    n_leaves = leaves.size
     if portion.total == 1 and n_leaves <= 2 * BLOCK:
-        yield rectangle(range(n_leaves), range(n_leaves))
+        yield leaves[rectangle(range(n_leaves), range(n_leaves))]
         return
     mine = _blocks(n_leaves, portion)
     # Small blocks go singly, or neighbours would be multiplied as one large block.
     whole = _side(n_leaves, portion) == BLOCK
     at_once = max(_BATCH // 4 // planes // BLOCK**2, 1) if whole else 1
     while batch := list(itertools.islice(mine, at_once)):
-        yield np.concatenate(batch)
+        yield leaves[np.concatenate(batch)]
 
 
 def portion_tiles(
     layout: Layout, reach: float, portion: Portion, planes: int = 1
 ) -> Iterator[np.ndarray]:
     """Batches of the portion's tiles that may hold a key up to ``reach``."""
-    if isinstance(layout.features, Features) and not layout.boxes.size:
-        yield from block_batches(layout.n_leaves, portion, planes)
+    if isinstance(layout.features, Features) and not layout.boxes.size and not layout.lopsided:
+        yield from block_batches(np.arange(layout.n_leaves), portion, planes)
         return
     # Rows go out in whole blocks, in case a second system multiplies the same tiles.
-    leaves = np.arange(layout.n_leaves)
-    together = BLOCK if layout.n_leaves >= 4 * BLOCK * portion.total else 1
+    leaves = np.arange(len(layout.sides[0]))
+    together = BLOCK if leaves.size >= 4 * BLOCK * portion.total else 1
     # Later rows are shorter, so the deal runs back and forth.
     turn = leaves // together % (2 * portion.total)
     rows = leaves[np.minimum(turn, 2 * portion.total - 1 - turn) == portion.number]
-    at_once = BLOCK * max(_LISTED_AT_ONCE // BLOCK // layout.n_leaves, 1)
+    at_once = BLOCK * max(_LISTED_AT_ONCE // BLOCK // max(len(layout.sides[1]), 1), 1)
     size = max(_BATCH // planes, BLOCK**2)
     for start in range(0, rows.size, at_once):
         tiles = tiles_of_rows(layout, rows[start : start + at_once], reach)
