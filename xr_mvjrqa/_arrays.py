@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Hashable, Mapping
+from functools import partial
 from operator import attrgetter
 from typing import Any, TypeVar
 
@@ -11,10 +12,13 @@ import xarray as xr
 
 from xr_mvjrqa._base.settings import check_bytes
 from xr_mvjrqa._engine.states.channels import holds_numbers
+from xr_mvjrqa._engine.states.valid_range import RANGE_ATTRS, Limits, judge, read_limits, survey
+from xr_mvjrqa._schedule.notices import CallSite, Pending, call_site
 
 _Data = TypeVar("_Data", xr.DataArray, xr.Dataset)
 _Any = TypeVar("_Any")
 
+_SURVEYED_BYTES = 2**27
 _FILL_ATTRS = ("_FillValue", "missing_value", "fill_value", "nodata")
 
 
@@ -130,6 +134,55 @@ def _masked(variable: xr.Variable, inherited: Mapping[Any, Any]) -> xr.Variable:
     return xr.Variable(variable.dims, np.where(missing, np.nan, values.data), attrs)
 
 
+def _believed(limits: Limits, label: str, to: CallSite, surveys: list[Any]) -> bool:
+    believed, notices = judge(limits, label, surveys)
+    Pending(notices, to).give()
+    return believed
+
+
+def _blanked(limits: Limits, values: np.ndarray, believed: Any) -> np.ndarray:
+    return np.where(limits.beyond(values) & believed, np.nan, values)
+
+
+def _within_range(variable: xr.Variable, label: str, source: xr.Variable) -> xr.Variable:
+    """NaN beyond the valid range of CF that ``source`` declares, unless the values outgrew it."""
+    numeric = isinstance(source.dtype, np.dtype) and variable.dtype.kind in "iuf"
+    limits = read_limits(source.attrs, source.encoding, source.dtype) if numeric else None
+    if limits is None or not variable.size:
+        return variable
+    believed, blanked = partial(_believed, limits, label, call_site()), partial(_blanked, limits)
+    if variable.chunks is None:
+        if "source" in variable.encoding:
+            way_out = "Open the file with chunks=, so that it streams through"
+            check_bytes(f"Loading {label}", variable.nbytes, way_out)
+        found = survey(limits, variable.values)
+        if not found.n_beyond or not believed([found]):
+            return variable
+        values = blanked(variable.values, True)
+    else:
+        import dask.array
+
+        # One verdict for all chunks, from no more of them than may wait for it in memory.
+        blocks = variable.data.to_delayed(optimize_graph=False).ravel()
+        n_read = min(blocks.size, blocks.size * _SURVEYED_BYTES // variable.nbytes + 1, 500)
+        blocks = blocks[((np.arange(n_read) + 0.5) * blocks.size / n_read).astype(int)]
+        surveys = [dask.delayed(partial(survey, limits), pure=True)(block) for block in blocks]
+        verdict = dask.delayed(_as_array, pure=True)(believed, surveys)
+        dtype = variable.dtype if variable.dtype.kind == "f" else np.dtype(float)
+        values = dask.array.map_blocks(
+            blanked,
+            variable.data,
+            dask.array.from_delayed(verdict, (), bool),
+            meta=np.empty((0,) * variable.ndim, dtype),
+        )
+    attrs = {name: value for name, value in variable.attrs.items() if name not in RANGE_ATTRS}
+    return xr.Variable(variable.dims, values, attrs)
+
+
+def _as_array(function: Any, argument: Any) -> np.ndarray:
+    return np.asarray(function(argument))
+
+
 def plain(data: _Any, name: str) -> _Any:
     """The data as NumPy or dask arrays that mean the same. Anything else is returned as it is."""
     if not isinstance(data, xr.DataArray | xr.Dataset):
@@ -138,7 +191,8 @@ def plain(data: _Any, name: str) -> _Any:
 
     def change(key: Hashable | None, variable: xr.Variable) -> xr.Variable:
         label = name if key is None else f"{name}[{key!r}]"
-        return _masked(_numbers(_dense(variable, label), label), inherited)
+        masked = _masked(_numbers(_dense(variable, label), label), inherited)
+        return _within_range(masked, label, variable)
 
     labelled: Any = data
     return _mapped(without_quantities(labelled), change)

@@ -95,6 +95,7 @@ def align(
 
     Strings, booleans and pandas categoricals get the most frequent label (the earliest of
     equally frequent ones). Integers are averaged, so turn integer codes into strings first.
+    CF flags count as labels, and directions in degrees or radians are averaged along the circle.
     A system that is averaged loses its other coordinates along `dim`, and their bounds, but
     keeps ``starts_segment``. Trials with clocks of their own are aligned one by one.
 

@@ -180,7 +180,37 @@ def onto_periods(
         first, last = max(own[0] for own in known), min(own[-1] for own in known)
     wanted = np.arange(first, last + 1)
     bins = [np.where((own >= first) & (own <= last), own - first, -1) for own in numbers]
-    return [Runs.of(own, wanted.size) for own in bins], periods.starts(wanted, x.stamps)
+    runs, starts = [Runs.of(own, wanted.size) for own in bins], periods.starts(wanted, x.stamps)
+    if isinstance(periods, Season):
+        _warn_of_part_seasons(axes, runs, starts, periods, asked)
+    return runs, starts
+
+
+def _warn_of_part_seasons(
+    axes: Sequence[TimeAxis], runs: Sequence[Runs], starts: pd.Index, season: Season, asked: str
+) -> None:
+    """December alone is no winter: its mean has another level and a wider spread."""
+    for axis, own in zip(axes, runs, strict=True):
+        if axis.step > 1.1 * _MONTH or not own.samples.size:
+            continue
+        months = Months(1).numbers(axis.moments)[own.samples]
+        seasons = np.repeat(np.arange(starts.size), own.counts)
+        held = np.bincount(seasons[np.unique(months, return_index=True)[1]], minlength=starts.size)
+        part = held < season.count
+        # The record may also begin or end in the middle of a month.
+        ends = np.flatnonzero(own.counts)[[0, -1]]
+        cut = np.isin(own.samples[[0, -1]], (0, axis.stamps.ticks.size - 1))
+        fullest = min(own.counts.max(), season.count * _MONTH / axis.step)
+        part[ends[cut]] |= own.counts[ends[cut]] < 0.75 * fullest
+        if (part := part & (own.counts > 0)).any():
+            first = starts[part.argmax()]
+            warn(
+                f"{axis.name} covers only part of {part.sum():,} of the {starts.size:,} seasons of "
+                f"{asked}, first the one that starts in {first.year}-{first.month:02}. The mean of "
+                "an incomplete season is not comparable with the others. Select whole seasons "
+                "first, or drop those from the result."
+            )
+            return
 
 
 def _require_finer(axis: TimeAxis, length: float, asked: str) -> None:

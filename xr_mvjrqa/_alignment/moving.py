@@ -1,17 +1,17 @@
 """Resamples a system onto the common axis: means of numbers, and modes of labels."""
 
 from collections.abc import Callable, Hashable
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xr_mvjrqa._alignment.averaging import Averager, averaged_attrs, may_be_angle, of_means
 from xr_mvjrqa._alignment.matching import Runs
 from xr_mvjrqa._alignment.time_axis import System, bounds_names
-from xr_mvjrqa._base.float_errors import lenient
-from xr_mvjrqa._engine.states.channels import holds_numbers
+from xr_mvjrqa._engine.states.channels import DECLARED
+from xr_mvjrqa._schedule.notices import call_site
 
 _STARTS_SEGMENT = "starts_segment"
 
@@ -67,42 +67,59 @@ def _averaged(system: System, dim: Hashable, counts: np.ndarray) -> System:
                 f"The variable {name!r} holds dates or durations, which align does not average. "
                 "Drop it, or convert it to numbers."
             )
-        return _binned(variable, dim, counts)
+        return _binned(name, variable, dim, counts, _angular_channels(system, variable, dim))
 
     if isinstance(system, xr.DataArray):
         variable = average(system.name, system.variable)
-        return xr.DataArray(variable, system.coords, name=system.name, attrs=system.attrs)
+        return xr.DataArray(variable, system.coords, name=system.name, attrs=variable.attrs)
     variables = {name: average(name, array.variable) for name, array in system.data_vars.items()}
-    return xr.Dataset(variables, system.coords, system.attrs)
+    return xr.Dataset(variables, system.coords, of_means(system.attrs))
 
 
-def _binned(variable: xr.Variable, dim: Hashable, counts: np.ndarray) -> xr.Variable:
+def _angular_channels(system: System, variable: xr.Variable, dim: Hashable) -> xr.Variable:
+    """Which channels are named like angles, as the columns of a table may be."""
+    found = xr.Variable((), False)
+    for key in ("channel", "variable", "units", "unit"):
+        labels = system.coords.variables.get(key)
+        if labels is not None and set(labels.dims) <= set(variable.dims) - {dim}:
+            named = np.array([may_be_angle(label) for label in labels.values.flat], bool)
+            if named.any():
+                found = found | xr.Variable(labels.dims, named.reshape(labels.shape))
+    return found
+
+
+def _binned(
+    name: Hashable, variable: xr.Variable, dim: Hashable, counts: np.ndarray, angular: xr.Variable
+) -> xr.Variable:
     """Reduce consecutive runs of ``counts`` samples along ``dim``; an empty run gives NaN."""
     import dask.array
 
     moved = variable.transpose(dim, ...)
+    lazy = moved.chunks is not None
+    if lazy and angular.dims:
+        moved = moved.chunk(dict.fromkeys(angular.dims, -1))
     data, dtype = moved.data, variable.dtype
     categorical = isinstance(dtype, pd.CategoricalDtype)
     numeric = dtype.kind in "iufc"
     if not isinstance(dtype, np.dtype):
         data = pd.Series(data).to_numpy(float if numeric else object, na_value=np.nan)
-    reduce: Callable[[np.ndarray, np.ndarray], np.ndarray]
     result_type: np.dtype
     values: Any
     if numeric:
-        result_type, reduce = np.dtype(complex if dtype.kind == "c" else float), _means
+        result_type = np.dtype(complex if dtype.kind == "c" else float)
     else:
         result_type = data.dtype if counts.all() else np.dtype(object)
-        reduce = partial(_most_frequent, dtype=result_type)
-        if dtype == np.dtype(object) and variable.chunks is not None:
-            reduce = _means_or_labels
+    label = "A system" if name is None else f"The variable {name!r}"
+    attrs = variable.attrs | ({DECLARED: 1} if categorical else {})
+    by_label = angular.set_dims(moved.dims).values
+    reduce = Averager(label, name, attrs, result_type, by_label, lazy, call_site())
     if isinstance(data, dask.array.Array):
         values = _lazily(reduce, data, counts, result_type)
     else:
         values = reduce(np.asarray(data), counts)
     if categorical:
         values = pd.Categorical(values, dtype=dtype)
-    return xr.Variable(moved.dims, values, variable.attrs).transpose(*variable.dims)
+    return xr.Variable(moved.dims, values, averaged_attrs(variable, dim)).transpose(*variable.dims)
 
 
 def _lazily(
@@ -129,48 +146,3 @@ def _lazily(
         align_arrays=False,
         meta=np.empty((0,) * data.ndim, dtype),
     )
-
-
-@lenient
-def _means(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    values = values.astype(complex if values.dtype.kind == "c" else float)
-    missing = np.isnan(values)
-    filled = counts > 0
-    starts = (np.cumsum(counts) - counts)[filled]
-    means = np.full((len(counts), *values.shape[1:]), np.nan, values.dtype)
-    # Averaging departures from each run's largest value leaves a constant run exactly constant,
-    # where a plain sum would give rounding noise that normalising blows up.
-    base = np.fmax.reduceat(values, starts)
-    base[~np.isfinite(base)] = 0
-    values -= np.repeat(base, counts[filled], axis=0)
-    values[missing] = 0
-    with np.errstate(invalid="ignore"):
-        known = np.add.reduceat(~missing, starts, dtype=np.int64)
-        means[filled] = base + np.add.reduceat(values, starts) / known
-    return means
-
-
-def _means_or_labels(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """What lazy objects are shows only once they are computed."""
-    if holds_numbers(values, "A variable"):
-        return _means(np.where(pd.isna(values), np.nan, values), counts).astype(object)
-    return _most_frequent(values, counts, np.dtype(object))
-
-
-def _most_frequent(values: np.ndarray, counts: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """Among equally frequent labels the earliest wins, which no chunking can change."""
-    flat = values.ravel()
-    width = flat.size // len(values)
-    codes, labels = pd.factorize(flat.astype(object))
-    runs = np.repeat(np.arange(len(counts)), counts)
-    cells = (runs[:, None] * width + np.arange(width)).ravel()
-    known = np.flatnonzero(codes >= 0)
-    _, first, votes = np.unique(
-        cells[known] * len(labels) + codes[known], return_index=True, return_counts=True
-    )
-    candidates = known[first]
-    ranked = candidates[np.lexsort((candidates, -votes, cells[candidates]))]
-    won, best = np.unique(cells[ranked], return_index=True)
-    result = np.full(len(counts) * width, np.nan, object)
-    result[won] = flat[ranked[best]]
-    return result.astype(dtype).reshape(len(counts), *values.shape[1:])

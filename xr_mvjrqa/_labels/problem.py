@@ -113,7 +113,7 @@ class Problem:
         for (name, data), own in zip(inputs.items(), self.options.systems, strict=True):
             systems.append(read_system(name, data, self.options.dim, own.channel))
             if own.metric != "hamming":
-                check_text(systems[-1])
+                systems[-1] = check_text(systems[-1])
         return systems
 
     def _read_time(self, inputs: Mapping[str, Data]) -> tuple[xr.Variable | None, list[Hashable]]:

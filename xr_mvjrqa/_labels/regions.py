@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xr_mvjrqa._arrays import plain
 from xr_mvjrqa._base.checks import brief, suggestion
 from xr_mvjrqa._labels.broadcast import positions
 from xr_mvjrqa._labels.options import Data
@@ -73,7 +74,8 @@ def regions(
         raise ValueError("groups holds no region. Give at least one, with its channels.")
     dims = member.dims[1:]
     used = {d: np.flatnonzero(member.any([o for o in member.dims if o != d])) for d in dims}
-    x, member = x.isel(used), member.isel(used)
+    # Masking drops the encoding, without which a packed valid range cannot be read.
+    x, member = plain(x.isel(used), "x"), member.isel(used)
 
     def masked(one: xr.DataArray) -> xr.DataArray:
         if set(dims).isdisjoint(one.dims):

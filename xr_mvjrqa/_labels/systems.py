@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,18 @@ import xarray as xr
 
 from xr_mvjrqa._base.checks import suggestion
 from xr_mvjrqa._base.settings import MAX_STEPS, check_bytes, check_count
-from xr_mvjrqa._base.warn import warn
+from xr_mvjrqa._base.warn import Notice, warn
 from xr_mvjrqa._engine.states.channels import (
+    DECLARED,
     holds_numbers,
     only_whole_numbers,
     refuse_numbers_as_text,
+    stray_words,
+    text_that_is_numbers,
 )
 from xr_mvjrqa._engine.states.screening import UnitGroup
 from xr_mvjrqa._labels.options import Data
+from xr_mvjrqa._labels.watching import watched
 
 _TYPE_COORDS = ("channel_type", "units", "unit")
 # MNE gives these in volts, and an amplifier's own noise is a thousand times the picovolt.
@@ -219,11 +224,20 @@ def _typed(variable: xr.Variable, label: str) -> tuple[xr.Variable, bool]:
     return variable, variable.dtype.kind not in "iuf"
 
 
-def check_text(system: System) -> None:
-    """Lazy text is checked by the engine."""
-    for field in system.fields:
-        if field.variable.dtype.kind in "OSUT" and field.variable.chunks is None:
-            label = system.name if field.name is None else f"{system.name}[{field.name!r}]"
+def _stray_words(label: str, values: np.ndarray) -> list[Notice]:
+    """What is surely measurements is refused instead."""
+    refused = text_that_is_numbers(pd.factorize(values.astype(object).ravel())[1])
+    return [] if refused else stray_words(label, values)
+
+
+def check_text(system: System) -> System:
+    """The system, in which lazy text is checked when it is computed."""
+    fields = list(system.fields)
+    for at, field in enumerate(system.fields):
+        if field.variable.dtype.kind not in "OSUT":
+            continue
+        label = system.name if field.name is None else f"{system.name}[{field.name!r}]"
+        if field.variable.chunks is None:
             distinct = pd.factorize(field.variable.values.astype(object).ravel())[1]
             refuse_numbers_as_text(distinct, label)
             if distinct.size > _MANY_CODES and only_whole_numbers(distinct):
@@ -232,6 +246,10 @@ def check_text(system: System) -> None:
                     "as unrelated categories. If they are measurements, use .astype(float); if "
                     'they are codes, say so with metric="hamming" or a pandas Categorical.'
                 )
+        if DECLARED not in field.variable.attrs:
+            checked = watched(partial(_stray_words, label), [field.variable])
+            fields[at] = replace(field, variable=checked)
+    return replace(system, fields=tuple(fields))
 
 
 def read_system(name: str, data: Data, dim: Hashable, channel: Sequence[Hashable]) -> System:

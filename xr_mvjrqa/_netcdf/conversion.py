@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xr_mvjrqa._engine.states.valid_range import RANGE_ATTRS, packing
 from xr_mvjrqa._stamps.reading import GREGORIAN_CALENDARS, UNIT_SYMBOLS
 
 _MAX_NAME_BYTES = 240  # NetCDF allows 255; the rest is room for suffixes
@@ -94,6 +95,8 @@ def safe_coords(
         attrs = safe_attrs({**variable.attrs, **notes})
         if values.dtype.kind in "mMO":
             attrs = {k: v for k, v in attrs.items() if k not in _OF_ENCODED_TIMES}
+        if packing(variable.encoding):  # the range is in packed units, and the values no longer
+            attrs = {k: v for k, v in attrs.items() if k not in RANGE_ATTRS}
         safe[name] = xr.Variable([dims[dim] for dim in variable.dims], values, attrs)
     return safe
 

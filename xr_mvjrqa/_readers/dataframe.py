@@ -14,6 +14,7 @@ from xr_mvjrqa._base.warn import warn
 from xr_mvjrqa._readers.table_clocks import Clocks, place_rows, warn_of_jumps
 from xr_mvjrqa._readers.table_columns import (
     find_column,
+    mark_categories,
     name_row,
     read_channel,
     read_groups,
@@ -110,6 +111,7 @@ def from_dataframe(
     check_bytes("The padded table", 8 * math.prod(shape) * len(names), way_out)
     padded = [_pad(values, group * axis.size + places, shape) for values in columns]
     system = _assemble(padded, names, coords)
+    mark_categories(system, (find_column(table, name) for name in names))
     if time is not None and read_unit({}, time).before_present:
         # The analyses then know that rising stamps run into the past.
         system["time"].attrs["long_name"] = str(time)

@@ -8,10 +8,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from xr_mvjrqa._base.checks import suggestion
 from xr_mvjrqa._base.warn import warn
-from xr_mvjrqa._engine.states.channels import first_non_number, text_that_is_numbers
+from xr_mvjrqa._engine.states.channels import (
+    DECLARED,
+    first_non_number,
+    stray_word,
+    stray_words,
+    text_that_is_numbers,
+)
 
 _NUMBERS = {"floating", "integer", "mixed-integer-float", "decimal", "empty"}
 _NUMBER = r"[-+]?\d*[.,]?\d+"
@@ -137,6 +144,8 @@ def read_channel(column: pd.Series) -> np.ndarray:
         labels = pd.unique(values[present])
         if text_that_is_numbers(labels) or _few_numbers(labels):
             raise _numbers_as_text(column, labels)
+        for notice in stray_words(f"The column {column.name!r}", values):
+            warn(notice.message)
         _warn_of_spellings(column, labels)
         return values
     is_text = np.array([isinstance(value, str) for value in values])
@@ -147,6 +156,14 @@ def read_channel(column: pd.Series) -> np.ndarray:
         f"The column {column.name!r} holds neither all real numbers nor all categories: it has "
         f"{_shown(column, other if other.any() else present)}. Convert it, or leave it out."
     )
+
+
+def mark_categories(system: xr.DataArray | xr.Dataset, columns: Iterable[pd.Series]) -> None:
+    """Spare declared categories the analyses' warning of numbers beside a word."""
+    if any(isinstance(column.dtype, pd.CategoricalDtype) for column in columns):
+        for array in [system] if isinstance(system, xr.DataArray) else system.values():
+            if array.dtype == object and stray_word(array.values) is not None:
+                array.attrs[DECLARED] = 1
 
 
 def read_groups(column: pd.Series) -> tuple[np.ndarray, pd.Index]:

@@ -11,13 +11,7 @@ from xr_mvjrqa._base.warn import MissingDataWarning, Notice
 from xr_mvjrqa._engine.blas import one_blas_thread
 from xr_mvjrqa._engine.regression import Basis, standardised, unexplained
 from xr_mvjrqa._engine.states.channels import infinite_values
-from xr_mvjrqa._engine.states.screening import (
-    FILL_VALUE,
-    FILLED,
-    Channels,
-    flag_channels,
-    only_rounding,
-)
+from xr_mvjrqa._engine.states.screening import Channels, as_recordings, fill_values, only_rounding
 from xr_mvjrqa._residuals.givens import SAMPLES_PER_TERM, Design, Regressor, read_design
 
 # Beyond these limits, residuals are still coupled through ``given``. They are where about a
@@ -130,17 +124,8 @@ class Response(NamedTuple):
     smallest_range: float  # that its instrument could record
 
 
-def _as_recordings(rows: np.ndarray) -> tuple[Channels, np.ndarray]:
-    """Each (channel, time) row as a recording of its own, and whether it varies."""
-    known = ~np.isnan(rows)
-    low, high = (extreme.reduce(rows, axis=1, keepdims=True) for extreme in (np.fmin, np.fmax))
-    mean = np.nansum(rows / np.maximum(known.sum(axis=1, keepdims=True), 1), 1, keepdims=True)
-    return Channels(rows[..., None], known, mean, low, high), high > low
-
-
 def _fill_values(name: str, channels: Channels, live: np.ndarray) -> list[Notice]:
-    found = flag_channels(channels, live, np.zeros_like(live))
-    fills = found[found[:, FILLED] >= 0, FILL_VALUE]
+    fills = fill_values(channels, live)
     return [_notice("filled", name, fills.size, fills[0])] if fills.size else []
 
 
@@ -148,7 +133,7 @@ def screen(response: Response, rows: np.ndarray) -> list[Notice]:
     """Flatten rows that hold only rounding, and find fill values, as no analysis can later."""
     if np.isinf(rows).any():
         raise infinite_values(response.name)
-    channels, live = _as_recordings(rows)
+    channels, live = as_recordings(rows)
     flat = only_rounding(channels, live, ())[0]
     flat |= channels.high < channels.low + response.smallest_range
     rows[flat[:, 0]] *= 0
@@ -189,7 +174,7 @@ class Regression:
             for where, own, design in self.recordings(seams, *parts):
                 for part, regressor in zip(own, self.regressors, strict=True):
                     if not regressor.categorical and not regressor.from_clock:
-                        notices += _fill_values(regressor.name, *_as_recordings(part.astype(float)))
+                        notices += _fill_values(regressor.name, *as_recordings(part.astype(float)))
                 rows = out[where].reshape(-1, shape[-1])
                 self._fit_rows(rows, design, counts)
                 out[where] = rows.reshape(out[where].shape)

@@ -100,7 +100,7 @@ def read_given(
         found = {k: e for k, v in along.items() if (e := _elapsed(v, False)) is not None}
         data, clocks = data.assign(found), set(found)  # type: ignore[arg-type]
     system = read_system(name, data, dim, channel)
-    check_text(system)
+    system = check_text(system)
     return system, [
         _regressor(name, field, own_name, field.name in clocks) for field in system.fields
     ]

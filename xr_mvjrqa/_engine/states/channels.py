@@ -10,6 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from xr_mvjrqa._base.warn import Notice
+
+# The attribute of text that a table declared to be categories.
+DECLARED = "declared_categories"
 # Up to this many distinct labels, such as doses, may well be categories.
 _FEW_LABELS = 10
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?%?")
@@ -68,6 +72,35 @@ def text_that_is_numbers(labels: np.ndarray) -> bool:
     return not all(map(_WHOLE_NUMBER.fullmatch, numbers)) or any(
         _PLACEHOLDER.fullmatch(text.lower()) for text in texts
     )
+
+
+def stray_word(values: np.ndarray) -> str | None:
+    """A word among labels that are otherwise numbers, such as a unit or "M" for missing."""
+    codes, labels = pd.factorize(values.astype(object).ravel())
+    texts, counts = _texts(labels), np.bincount(codes[codes >= 0])
+    words = np.array([not _NUMBER.fullmatch(text) for text in texts], bool)
+    n_numbers = (~words).sum()
+    if n_numbers < 2 or not words.any():
+        return None
+    share = counts[words].sum() / counts.sum()
+    if n_numbers > _FEW_LABELS:
+        stray = share <= 0.25 or words.mean() <= 0.25
+    else:  # sleep stages mix digits and letters, but use both often
+        stray = words.sum() <= 3 and (share <= 0.05 or (counts[words].sum() == 1 and words[0]))
+    return texts[words.argmax()] if stray else None
+
+
+def stray_words(name: str, values: np.ndarray) -> list[Notice]:
+    """Only a warning, since codes such as 1 to 20 and "other" look the same."""
+    if (word := stray_word(values)) is None:
+        return []
+    message = (
+        f"{name} holds numbers as text beside {word!r}, which is not a number, so they count as "
+        "unrelated categories. If it marks lost samples or is a row of units, read the file again, "
+        f"as with read_csv(na_values={word!r}) or skiprows=. If they are categories, say so with "
+        'a pandas Categorical, or with metric="hamming" in an analysis.'
+    )
+    return [Notice(f"stray word in {name}", message)]
 
 
 def only_whole_numbers(labels: np.ndarray) -> bool:

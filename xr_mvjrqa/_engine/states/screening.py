@@ -20,9 +20,15 @@ _PROBES = np.arange(17) * 0.6180339887 % 1
 _NINES = [10.0**whole - 10.0**-decimals for whole in range(1, 10) for decimals in range(4)][2:]
 _LIMITS = [32767, -32767, -32768, 65535, 2**31 - 1, 1 - 2**31, -(2**31), 2**32 - 1]
 _POWERS = 10.0 ** np.arange(6, 31)
+# Archives tell reasons for a loss apart with codes such as -8888 and -9998.
+_BESIDE_NINES = [digit * (10**n // 9) for digit in (5, 6, 7, 8) for n in (3, 4, 5, 6)]
+_BESIDE_NINES += [10**n - less for n in (3, 4, 5) for less in (2, 3)] + [88.8, 888.8, 77.7, 777.7]
+# These are common as honest values too, so they count only if repeated among measurements.
+_WEAK = np.array([-1, -9, -9.9, -88, -77, -98, *_BESIDE_NINES, *np.negative(_BESIDE_NINES)], "f4")
 # In float32, so that it does not matter whether the data have been through it.
 _CODES = np.unique(np.array([0, *_LIMITS, *np.outer([-1, 1], [*_NINES, *_POWERS]).flat], "f4"))
-_FEWEST_STEPS = 20
+_CODES = np.union1d(_CODES, _WEAK)
+_FEWEST_STEPS, _FEW_VALUES = 20, 10
 _VALUES_AT_ONCE = 2**22
 
 # A channel's range as a share of its own size: surely rounding, and perhaps so.
@@ -77,23 +83,41 @@ def _is_code(values: np.ndarray) -> np.ndarray:
 
 def _set_apart(channels: Channels, g: np.ndarray, c: np.ndarray, code: np.ndarray) -> np.ndarray:
     """Whether each channel's extreme value lies far from all its others, which vary."""
-    distance = abs(channels.samples[g, :, c] - code[:, None])
-    others = channels.complete[g] & (distance > 0)
-    gap = distance.min(axis=1, where=others, initial=np.inf)
-    spread = distance.max(axis=1, where=others, initial=0) - gap
-    # An honest extreme is seldom exactly -999, but may well be 99 or 0.
-    ranges = np.where((code <= -999) | (code >= 9999), 0.5, 3)
+    values, complete = channels.samples[g, :, c], channels.complete[g]
+    distance = abs(values - code[:, None])
+    others = complete & (distance > 0)
+    repeated = complete.sum(axis=1) - others.sum(axis=1) > 1
     # One round number may be a spike. Eye trackers mark lost samples with 1e8.
     is_round = (code == 0) | (np.isin(np.float32(abs(code)), np.float32(_POWERS)) & (code != 1e8))
-    repeated = channels.complete[g].sum(axis=1) - others.sum(axis=1) > 1
-    return (spread > 0) & (gap > ranges * spread) & (repeated | ~is_round)
+    weak = np.isin(code.astype(np.float32), _WEAK)
+
+    def apart(rest: np.ndarray, alone: bool) -> np.ndarray:
+        gap = distance.min(axis=1, where=rest, initial=np.inf)
+        spread = distance.max(axis=1, where=rest, initial=0) - gap
+        # An honest extreme is seldom exactly -999, but may well be 99 or 0.
+        ranges = np.where((code <= -999) | (code >= 9999), 0.5, 3)
+        far = (spread > 0) & (gap > ranges * spread) & (repeated | ~is_round)
+        found = far & ~weak & (alone | (abs(code) >= 999))
+        # Measurements seldom return to one exact value across a wide gap.
+        ranges = np.select([code == 0, (code == -1) & (gap >= 1)], [3, 0.25], 0.5)
+        far |= (spread > 0) & (gap > ranges * spread) & repeated
+        far &= repeated | ~weak | (abs(code) >= 999)
+        for k in np.flatnonzero(far & ~found):
+            found[k] = np.unique(values[k, rest[k]]).size > _FEW_VALUES
+        return found
+
+    # A second code, on either side, would pass for the spread of the others.
+    return apart(others, True) | apart(others & ~_is_code(values), False)
 
 
 def _coded(channels: Channels, live: np.ndarray, found: np.ndarray) -> None:
     at_once = max(_VALUES_AT_ONCE // channels.samples.shape[1], 1)
     for extreme, other in (channels.low, channels.high), (channels.high, channels.low):
         # Rain is 0 more often than not. Lost samples are the lesser part.
-        likely = live & _is_code(extreme) & ((extreme != 0) | (channels.mean / other > 0.5))
+        # A code at the other end makes the mean useless for telling.
+        mostly_not_0 = (channels.mean / other > 0.5) | (_is_code(other) & (abs(other) >= 999))
+        likely = live & _is_code(extreme) & ((extreme != 0) | mostly_not_0)
+        likely &= (extreme != -1) | (extreme < other)
         candidates = np.argwhere(likely)
         for start in range(0, len(candidates), at_once):
             g, c = candidates[start : start + at_once].T
@@ -137,6 +161,20 @@ def flag_channels(channels: Channels, live: np.ndarray, faint: np.ndarray) -> np
             find(channels, live, found)
     found[:, FAINT] = np.where((faint & live).any(axis=1), (faint & live).argmax(axis=1), -1)
     return found
+
+
+def as_recordings(rows: np.ndarray) -> tuple[Channels, np.ndarray]:
+    """Each (channel, time) row as a recording of its own, and whether it varies."""
+    known = ~np.isnan(rows)
+    low, high = (extreme.reduce(rows, axis=1, keepdims=True) for extreme in (np.fmin, np.fmax))
+    mean = np.nansum(rows / np.maximum(known.sum(axis=1, keepdims=True), 1), 1, keepdims=True)
+    return Channels(rows[..., None], known, mean, low, high), high > low
+
+
+def fill_values(channels: Channels, live: np.ndarray) -> np.ndarray:
+    """A likely fill value of each recording that has one, for steps that would hide it."""
+    found = flag_channels(channels, live, np.zeros_like(live))
+    return found[found[:, FILLED] >= 0, FILL_VALUE]
 
 
 class UnitGroup(NamedTuple):
