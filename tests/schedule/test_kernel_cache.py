@@ -7,7 +7,9 @@ import shutil
 
 import numba
 import pytest
+from numba.core import caching
 
+from xr_mvjrqa._kernels import jit
 from xr_mvjrqa._kernels.jit import kernel
 
 
@@ -66,3 +68,16 @@ def test_a_full_disk_does_not_leave_the_code_of_other_types(start, tmp_path, mon
 
     monkeypatch.setattr(os, "replace", room_for_the_index_only)
     assert [start()(2.5), start()(2.5)] == [1.25, 1.25]
+
+
+@pytest.mark.parametrize("change", ["no class", "no files", "other arguments"])
+def test_a_change_in_numbas_cache_class_costs_only_the_cache(change, tmp_path, monkeypatch):
+    if change == "no class":
+        monkeypatch.delattr(caching, "FunctionCache")
+    else:
+        create = (lambda self, function: None) if change == "no files" else (lambda self: None)
+        monkeypatch.setattr(caching.Cache, "__init__", create)
+    source = tmp_path / "tiny.py"
+    source.write_text("def halve(value):\n    return value / 2\n")
+    halve = runpy.run_path(str(source), run_name=__name__)["halve"]
+    assert not is_loaded(runpy.run_path(jit.__file__, run_name=jit.__name__)["kernel"](halve))

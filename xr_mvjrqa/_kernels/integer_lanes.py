@@ -13,6 +13,7 @@ from xr_mvjrqa._kernels.lanes import (
     as_code,
     has_cpu_feature,
     intrinsic,
+    load_vector,
     spread_like,
     vector_address,
 )
@@ -66,8 +67,7 @@ def load_sums(typing: Any, array: Any, offset: Any, stride: Any) -> Any:
             builder.add(args[1], builder.mul(args[2], _WORD(k))) for k in range(COLUMNS // LINE)
         )
         parts = [
-            builder.load(vector_address(context, builder, array, args[0], start, LINE), align=4)
-            for start in starts
+            load_vector(context, builder, array, args[0], start, LINE, align=4) for start in starts
         ]
         while len(parts) > 1:
             size = 2 * parts[0].type.count
@@ -127,8 +127,7 @@ def integers_above(typing: Any, array: Any, offset: Any, limit: Any) -> Any:
     """A word whose bit k says whether ``array.flat[offset + k]`` exceeds a limit of its type."""
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = vector_address(context, builder, array, args[0], args[1], LANES)
-        values = builder.load(address, align=1)
+        values = load_vector(context, builder, array, args[0], args[1], LANES, align=1)
         above = builder.icmp_signed(">", values, _filled(builder, args[2], values.type))
         return builder.bitcast(above, _WORD)
 

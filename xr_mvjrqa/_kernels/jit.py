@@ -14,8 +14,13 @@ import numba
 # Numba would import these in whichever thread compiles first, and they cannot be imported twice.
 import numba.typed.typeddict
 import numba.typed.typedlist
-from numba.core.caching import FunctionCache
-from numba.core.serialize import dumps
+
+# These are private to Numba. Whatever changes in them may cost the cache, but nothing else.
+try:
+    from numba.core.caching import FunctionCache
+    from numba.core.serialize import dumps
+except ImportError:
+    FunctionCache = object  # type: ignore[assignment, misc]
 
 # Numba notices a change only in a kernel's own file. Naming the cache after all the kernels'
 # sources keeps a caller from returning the answers of an older callee.
@@ -48,17 +53,17 @@ class _OptionalCache(FunctionCache):
         super().__init__(function)
         self._cache_file: Any = _CheckedFiles(self._cache_file)
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def load_overload(self, *args: Any, **kwargs: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            return super().load_overload(*args, **kwargs)
         except Exception:  # unpickling a damaged file can raise anything
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(Exception):
                 self.flush()
             return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
+    def save_overload(self, *args: Any, **kwargs: Any) -> None:
         with contextlib.suppress(Exception):
-            super().save_overload(sig, data)
+            super().save_overload(*args, **kwargs)
 
 
 def _refused(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -79,7 +84,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
         # The models' loops, in another folder, are plain Python.
         return _refused(function) if function.__module__.startswith(__package__) else function
     function.__qualname__ += f"_{_DIGEST}"
-    with contextlib.suppress(RuntimeError, OSError):
+    with contextlib.suppress(Exception):
         compiled._cache = _OptionalCache(function)
     return compiled
 

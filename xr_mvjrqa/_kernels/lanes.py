@@ -37,6 +37,9 @@ def has_cpu_feature(name: str) -> bool:
 # separate cache for each set of CPU features.
 PART = LANES if has_cpu_feature("avx512f") else LANES // 2
 
+# llvmlite 0.44, which Numba 0.61 needs, has an LLVM whose pointers still carry a type.
+_TYPED_POINTERS = binding.llvm_version_info < (17,)
+
 # Callers omit an intrinsic's first argument, which a type checker cannot know.
 intrinsic: Callable[[Any], Any] = extending.intrinsic
 
@@ -82,13 +85,22 @@ def spread_like(builder: Any, value: Any, kind: Any) -> Any:
 
 def _loader(lanes: _LanesType, array: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = builder.load(
-            vector_address(context, builder, array, args[0], args[1], lanes.size), align=4
-        )
+        value = load_vector(context, builder, array, args[0], args[1], lanes.size, align=4)
         wanted = ir.VectorType(_DOUBLE, lanes.size)
         return value if value.type == wanted else builder.fpext(value, wanted)
 
     return (lanes(array, types.intp), code) if getattr(array, "layout", "C") == "C" else None
+
+
+def address_of(builder: Any, kind: Any, pointer: Any, at: Any, unit: Any) -> Any:
+    """The address of a ``kind`` that begins ``at`` times the size of ``unit`` beyond a pointer."""
+    if _TYPED_POINTERS:
+        address = builder.gep(builder.bitcast(pointer, unit.as_pointer()), [at])
+        return builder.bitcast(address, kind.as_pointer())
+    address = builder.gep(pointer, [at], source_etype=unit)
+    # Numba's own pointers may still be typed, and llvmlite skips a cast to an opaque one.
+    address.type = ir.PointerType()
+    return address
 
 
 def vector_address(
@@ -97,8 +109,16 @@ def vector_address(
     data = array
     if not isinstance(array_type, types.CPointer):
         data = context.make_array(array_type)(context, builder, array).data
-    vector = ir.VectorType(context.get_data_type(array_type.dtype), size)
-    return builder.bitcast(builder.gep(data, [at]), vector.as_pointer())
+    element = context.get_data_type(array_type.dtype)
+    return address_of(builder, ir.VectorType(element, size), data, at, element)
+
+
+def load_vector(
+    context: Any, builder: Any, array_type: Any, array: Any, at: Any, size: int, align: int
+) -> Any:
+    address = vector_address(context, builder, array_type, array, at, size)
+    kind = ir.VectorType(context.get_data_type(array_type.dtype), size)
+    return builder.load(address, align=align, typ=kind)
 
 
 @intrinsic
@@ -263,12 +283,6 @@ def _are_flat(dtype: Any, *arrays: Any) -> bool:
     return all(array == types.Array(dtype, 1, "C") for array in arrays)
 
 
-def _vectors(context: Any, builder: Any, array_type: Any, array: Any, at: Any, kind: Any) -> Any:
-    """A pointer to the vectors that begin at one element of an array."""
-    data = context.make_array(array_type)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [at]), kind.as_pointer())
-
-
 def _repeated(builder: Any, value: Any, count: int) -> Any:
     first = builder.insert_element(ir.VectorType(value.type, count)(None), value, _INDEX(0))
     return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, count)(None))
@@ -286,8 +300,8 @@ def transpose_bits(typing: Any, words: Any) -> Any:
     kind = ir.VectorType(_WORD, LANES)
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = _vectors(context, builder, words, args[0], _WORD(0), kind)
-        rows = builder.load(address, align=8)
+        address = vector_address(context, builder, words, args[0], _WORD(0), LANES)
+        rows = builder.load(address, align=8, typ=kind)
         for side in (32, 16, 8, 4, 2, 1):
             halves = [sum(1 << c for c in range(LANES) if c & side == half) for half in (0, side)]
             kept = kind([halves[bool(r & side)] for r in range(LANES)])
@@ -307,16 +321,16 @@ def add_at_bits(typing: Any, array: Any, offset: Any, word: Any, value: Any) -> 
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> None:
         size = _FLOATS.count
-        first = _vectors(context, builder, array, args[0], args[1], _FLOATS)
+        first = vector_address(context, builder, array, args[0], args[1], size)
         words, values = (_repeated(builder, arg, size) for arg in args[2:])
         for part in range(LANES // size):
             bits = words.type([1 << part * size + k for k in range(size)])
             is_set = builder.icmp_unsigned("==", builder.and_(words, bits), bits)
             at, terms = (
-                builder.gep(first, [_WORD(part)]),
+                address_of(builder, _FLOATS, first, _WORD(part), _FLOATS),
                 builder.select(is_set, values, _FLOATS(None)),
             )
-            builder.store(builder.fadd(builder.load(at, align=8), terms), at, align=8)
+            builder.store(builder.fadd(builder.load(at, align=8, typ=_FLOATS), terms), at, align=8)
 
     signature = types.void(array, types.intp, types.uint64, types.float64)
     return (signature, code) if _are_flat(types.float64, array) else None
@@ -331,8 +345,8 @@ def count_shared(typing: Any, fixed: Any, moving: Any, n_words: Any, offset: Any
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         skipped = builder.mul(builder.udiv(args[3], _WORD(LANES)), _WORD(GROUP))
-        own = _vectors(context, builder, fixed, args[0], _WORD(0), _GROUP)
-        other = _vectors(context, builder, moving, args[1], skipped, _GROUP)
+        own = vector_address(context, builder, fixed, args[0], _WORD(0), GROUP)
+        other = vector_address(context, builder, moving, args[1], skipped, GROUP)
         down, before = _repeated(builder, args[3], GROUP), builder.block
         loop, after = builder.append_basic_block(), builder.append_basic_block()
         builder.branch(loop)
@@ -341,7 +355,7 @@ def count_shared(typing: Any, fixed: Any, moving: Any, n_words: Any, offset: Any
         w, counts = builder.phi(_WORD), builder.phi(_GROUP)
         following = builder.add(w, _WORD(1))
         word, low, high = (
-            builder.load(builder.gep(vectors, [at]), align=8)
+            builder.load(address_of(builder, _GROUP, vectors, at, _GROUP), align=8, typ=_GROUP)
             for vectors, at in ((own, w), (other, w), (other, following))
         )
         shared = builder.and_(word, _on_group(builder, "fshr", _GROUP, high, low, down))

@@ -16,9 +16,11 @@ from xr_mvjrqa._kernels.lanes import (
     LANES,
     PART,
     add_at_bits,
+    address_of,
     as_code,
     count_bits,
     intrinsic,
+    load_vector,
     spread_like,
     vector_address,
 )
@@ -52,14 +54,13 @@ class _BlockModel(extending.models.PrimitiveModel):
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, byte: Any) -> Any:
     data = context.make_array(kind)(context, builder, array).data
-    at = builder.gep(builder.bitcast(data, ir.IntType(8).as_pointer()), [byte])
-    return builder.bitcast(at, _BLOCK.as_pointer())
+    return address_of(builder, _BLOCK, data, byte, ir.IntType(8))
 
 
 @intrinsic
 def _load(typing: Any, array: Any, byte: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, *args), align=1)
+        return builder.load(_address(context, builder, array, *args), align=1, typ=_BLOCK)
 
     return _block(array, types.intp), code
 
@@ -103,9 +104,7 @@ def _copy_eight(typing: Any, source: Any, start: Any, plus: Any, out: Any, at: A
     """``out[at : at + 8] = source[start : start + 8] + plus``, for 32-bit integers."""
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        values = builder.load(
-            vector_address(context, builder, source, args[0], args[1], 8), align=4
-        )
+        values = load_vector(context, builder, source, args[0], args[1], 8, align=4)
         values = builder.add(values, spread_like(builder, args[2], values.type))
         builder.store(values, vector_address(context, builder, out, args[3], args[4], 8), align=4)
 
