@@ -240,9 +240,9 @@ def test_refusals_name_the_cause(x, y, options, message):
         align(x, y, **options)
 
 
-def test_seconds_do_not_meet_milliseconds():
-    x, y = (series(xr.Variable("time", [0, 1, 2], {"units": unit})) for unit in ("seconds", "ms"))
-    with pytest.raises(ValueError, match="in s for x but in ms for y"):
+def test_days_do_not_meet_months():
+    x, y = (series(xr.Variable("time", [0, 1, 2], {"units": unit})) for unit in ("days", "months"))
+    with pytest.raises(ValueError, match="in d for x but in month for y"):
         align(x, y)
 
 

@@ -8,12 +8,12 @@ import xarray as xr
 
 from xr_mvjrqa._alignment.matching import onto_coarsest, onto_periods
 from xr_mvjrqa._alignment.moving import resampled
+from xr_mvjrqa._alignment.scales import by_valid_time, on_one_scale, onto_multiples
 from xr_mvjrqa._alignment.time_axis import TimeAxis, sorted_by_time, warn_of_edge_stamps
 from xr_mvjrqa._arrays import plain
 from xr_mvjrqa._base.checks import suggestion
 from xr_mvjrqa._base.public import entry_point
 from xr_mvjrqa._base.warn import warn
-from xr_mvjrqa._stamps.comparing import require_same_unit
 from xr_mvjrqa._stamps.reading import DURATIONS, NUMBERS, time_coordinate
 
 X = TypeVar("X", xr.DataArray, xr.Dataset)
@@ -23,7 +23,12 @@ Data = xr.DataArray | xr.Dataset
 
 @overload
 def align(
-    x: X, y: Y, *, dim: Hashable = ..., freq: str | None = ..., months: Sequence[int] | None = ...
+    x: X,
+    y: Y,
+    *,
+    dim: Hashable = ...,
+    freq: str | float | None = ...,
+    months: Sequence[int] | None = ...,
 ) -> tuple[X, Y]: ...
 @overload
 def align(
@@ -31,7 +36,7 @@ def align(
     y: Data | None = ...,
     *others: Data,
     dim: Hashable = ...,
-    freq: str | None = ...,
+    freq: str | float | None = ...,
     months: Sequence[int] | None = ...,
 ) -> tuple[Any, ...]: ...
 @entry_point
@@ -40,7 +45,7 @@ def align(
     y: Data | None = None,
     *others: Data,
     dim: Hashable = "time",
-    freq: str | None = None,
+    freq: str | float | None = None,
     months: Sequence[int] | None = None,
 ) -> tuple[Any, ...]:
     """Put any number of systems on one time axis, over their overlap.
@@ -62,11 +67,13 @@ def align(
         Further systems.
     dim : str, default "time"
         The time dimension. No other dimension is touched.
-    freq : str, optional
+    freq : str or float, optional
         Average all systems over these calendar periods, such as "YS", "QS-DEC", "MS", "W",
         "D" or "6h". The axis then has the start of each period, in the calendar of `x`.
         Multiples such as "5D" or "10YS" start where the means of the coarsest system do; if
-        all systems are finer, where ``resample`` would start them on `x`.
+        all systems are finer, where ``resample`` would start them on `x`. Stamps that are plain
+        numbers, such as ages, take a number in their unit: 100 averages from each multiple of
+        100 up to the next, and labels the mean with the lower one.
     months : sequence of int, optional
         Average over one season of each year instead, such as ``[12, 1, 2]`` for winter means.
         A system with one value a year is taken to hold such means already.
@@ -120,16 +127,17 @@ def align(
     _require_dimension(given, dim)
     if freq is not None and months is not None:
         raise ValueError("Give freq or months, not both: months gives one mean for each year.")
-    systems = {name: plain(system, name) for name, system in given.items()}
+    systems = by_valid_time({name: plain(system, name) for name, system in given.items()}, dim)
     return tuple(
         _for_each_clock(partial(_aligned, dim=dim, freq=freq, months=months), systems, dim)
     )
 
 
 def _aligned(
-    given: Mapping[str, Any], dim: Hashable, freq: str | None, months: Sequence[int] | None
+    given: Mapping[str, Any], dim: Hashable, freq: str | float | None, months: Sequence[int] | None
 ) -> list[Any]:
     """Align systems that have one clock each."""
+    given = on_one_scale(given, dim, freq is not None or months is not None)
     systems, axes = zip(
         *(sorted_by_time(system, name, dim) for name, system in given.items()), strict=True
     )
@@ -139,8 +147,11 @@ def _aligned(
     if freq is None and months is None:
         runs, kept = onto_coarsest(axes)
         time = axes[kept].time[runs[kept].samples]
+    elif freq is not None and axes[0].stamps.kind == NUMBERS:
+        runs, starts = onto_multiples(axes, freq)
+        time = xr.DataArray(starts, name=axes[0].time.name)
     else:
-        runs, labels = onto_periods(axes, freq, months)
+        runs, labels = onto_periods(axes, freq, months)  # type: ignore[arg-type]
         time = xr.DataArray(xr.Variable([dim], labels), name=axes[0].time.name)
     if not all(own.samples.size for own in runs):
         ranges = ", and ".join(
@@ -201,7 +212,6 @@ def _require_comparable(axes: Sequence[TimeAxis], dim: Hashable) -> None:
                     f"{b.stamps.kind}. Give both the same kind of stamp with .assign_coords; "
                     "xarray.decode_cf turns numbers with CF units into dates."
                 )
-            require_same_unit(a.stamps, b.stamps, (a.name, b.name), dim)
 
 
 def _warn_of_lost_bounds(axes: Sequence[TimeAxis], season_given: bool) -> None:

@@ -145,7 +145,7 @@ def _by_date(stamps: Stamps, end: bool) -> np.ndarray:
         before = stamps_of(stamps.labels - datetime.timedelta(seconds=1))
         return _by_date(before, False) + 1
     days = Months(1).numbers(stamps) * 31 + np.asarray(stamps.labels.day)
-    return days * float(DAY) + microseconds(stamps, DAY_IN_US) % DAY_IN_US / 1e6
+    return days * float(DAY) + microseconds(stamps, by_day=True) % DAY_IN_US / 1e6
 
 
 def onto_periods(

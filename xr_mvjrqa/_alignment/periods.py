@@ -70,6 +70,7 @@ class Spans:
     length: int  # in microseconds
     origin: int
     reference: Stamps
+    by_day: bool = False  # whole days of the wall clock, which summer time bends
 
     @property
     def seconds(self) -> float:
@@ -77,7 +78,7 @@ class Spans:
 
     def numbers(self, stamps: Stamps) -> np.ndarray:
         """The period of each stamp."""
-        ticks = microseconds(stamps, self.length)
+        ticks = microseconds(stamps, self.by_day)
         if stamps.kind == self.reference.kind:
             return (ticks - self.origin) // self.length
         days = _days_in_calendar(stamps, self.reference)
@@ -97,7 +98,7 @@ class Spans:
         dates = pd.DatetimeIndex(ticks.astype("datetime64[us]"))
         if like.kind != ZONED:
             return dates
-        if self.length % DAY_IN_US:
+        if not self.by_day:
             return dates.tz_localize("UTC").tz_convert(like.labels.tz)
         return _in_zone(dates, like)
 
@@ -137,13 +138,13 @@ def _in_zone(dates: pd.Index, like: Stamps) -> pd.Index:
     return dates.tz_localize(like.labels.tz, ambiguous=summer, nonexistent="shift_forward")
 
 
-def microseconds(stamps: Stamps, length: int) -> np.ndarray:
+def microseconds(stamps: Stamps, by_day: bool) -> np.ndarray:
     """Stamps as microseconds; on the wall clock if periods are days, which summer time bends."""
     if isinstance(stamps.labels, xr.CFTimeIndex):
         return stamps.ticks
     labels = stamps.labels
     if stamps.kind == ZONED:
-        labels = labels.tz_convert(None) if length % DAY_IN_US else labels.tz_localize(None)
+        labels = labels.tz_localize(None) if by_day else labels.tz_convert(None)
     return labels.as_unit("us").to_numpy().view(np.int64)
 
 
@@ -210,9 +211,10 @@ def parse_periods(freq: str, reference: Stamps) -> Months | Spans:
         )
     if reference.kind == DURATIONS:
         return Spans(length, 0, reference)
-    origin = int(microseconds(reference, length)[0])
+    by_day = weekly or isinstance(offset, pd.offsets.Day)
+    origin = int(microseconds(reference, by_day)[0])
     first_day = _midnight_of(reference.labels[0])
-    if reference.kind == ZONED and length % DAY_IN_US:
+    if reference.kind == ZONED and not by_day:
         midnight = _in_zone(pd.DatetimeIndex([first_day]), reference)[0]
         origin -= (reference.labels[0] - midnight) // pd.Timedelta(1, "us")
     else:
@@ -220,7 +222,7 @@ def parse_periods(freq: str, reference: Stamps) -> Months | Spans:
     if weekly:
         # The first period ends with the first stamp's week.
         origin += ((offset.weekday - weekday_of(first_day)) % 7 + 1) * DAY_IN_US
-    return Spans(length, origin, reference)
+    return Spans(length, origin, reference, by_day)
 
 
 def anchored(periods: Months | Spans, freq: str, means: Stamps, step: float) -> Months | Spans:
@@ -247,13 +249,17 @@ def anchored(periods: Months | Spans, freq: str, means: Stamps, step: float) -> 
         1.5 * DAY_IN_US, 0.99 * length
     ):
         return periods
-    start = int(microseconds(means, length)[0])
+    start = int(microseconds(means, periods.by_day)[0])
     if means.kind != periods.reference.kind:
         day_number = int(_days_in_calendar(means, periods.reference)[0])
         if day_number == NO_PERIOD:
             return periods
         start = day_number * DAY_IN_US + start % DAY_IN_US
-    if length % DAY_IN_US or means.kind == DURATIONS:
+    if (
+        length % DAY_IN_US
+        or means.kind == DURATIONS
+        or (means.kind == ZONED and not periods.by_day)
+    ):
         return replace(periods, origin=start)
     if isinstance(pd.tseries.frequencies.to_offset(freq), pd.offsets.Week):
         if length == 7 * DAY_IN_US or own < 10 * DAY_IN_US:

@@ -16,7 +16,7 @@ from xr_mvjrqa._labels.result import Result
 from xr_mvjrqa._labels.variables import BETWEEN_LABELS, ENDS_OF_CORRELATION, INTERVAL
 from xr_mvjrqa._netcdf.conversion import safe_name
 from xr_mvjrqa._stamps.comparing import read_dates_too
-from xr_mvjrqa._stamps.cycles import find_cycles
+from xr_mvjrqa._stamps.cycles import find_cycles, like_decimal_years
 
 # Simulations set this F ratio. Pairs without a cycle hardly ever reach it in both systems.
 _CYCLIC = 3
@@ -30,7 +30,10 @@ def interval_names(interval: bool, by_time: bool) -> tuple[str, ...]:
 def _cycles(problem: Problem, period: int | None) -> dict[str, float]:
     """The steps in each cycle that the stamps or the user name, if the record holds two."""
     lengths: dict[str, float | None] = {f"a cycle of {period} samples": period}
-    if problem.time is not None and (found := find_cycles(read_dates_too(problem.time))):
+    stamps = None if problem.time is None else read_dates_too(problem.time)
+    if (rate := like_decimal_years(stamps)) and rate != period:
+        lengths["a seasonal cycle"] = rate
+    if found := find_cycles(stamps):
         year = found.year or found.stamps_a_year
         lengths = {} if period in (year, found.day) else lengths
         lengths |= {"a seasonal cycle": year, "a daily cycle": found.day}

@@ -17,7 +17,7 @@ from xr_mvjrqa._labels.durations import Samples
 from xr_mvjrqa._labels.problem import Problem
 from xr_mvjrqa._netcdf.conversion import safe_name
 from xr_mvjrqa._stamps.comparing import read_dates_too, warn_of_irregular_steps
-from xr_mvjrqa._stamps.cycles import find_cycles
+from xr_mvjrqa._stamps.cycles import find_cycles, like_decimal_years
 
 Method: TypeAlias = Literal["shift", "trials"]
 Period: TypeAlias = Samples | Literal["auto"] | None
@@ -120,12 +120,20 @@ def _choose_period(period: int | None, problem: Problem) -> int:
     if period == 1:
         return 1
     time, n_steps = problem.time, problem.n_analysed
-    cycles = None if time is None else find_cycles(read_dates_too(time))
+    stamps = None if time is None else read_dates_too(time)
+    cycles = find_cycles(stamps)
     year, day = (cycles.year, cycles.day) if cycles else (None, None)
     if period is not None:
         if not any(cycle and cycle > 1 and period % cycle == 0 for cycle in (year, day)):
             warn_of_irregular_steps(time, problem.options.dim, "a period")
         return period
+    if rate := like_decimal_years(stamps):
+        warn(
+            f'The stamps look like decimal years but name no unit, so period="auto" shifts by '
+            "single samples, and seasons that two systems share can pass for coupling. If they "
+            f"are years, give the coordinate the attribute units='yr', or pass period={rate}. "
+            "Otherwise name their unit, or pass period=1."
+        )
     by = problem.sweep.by
     if by and year and by.fix_phase(year):
         return year

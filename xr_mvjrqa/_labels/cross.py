@@ -23,6 +23,7 @@ from xr_mvjrqa._stamps.comparing import (
     warn_of_irregular_steps,
 )
 from xr_mvjrqa._stamps.order import median_step
+from xr_mvjrqa._stamps.origins import warn_of_offsets, warn_of_origins
 from xr_mvjrqa._stamps.reading import DURATIONS, NUMBERS, SECONDS_PER, Stamps
 
 
@@ -163,7 +164,7 @@ def warn_of_zero_radius(systems: Sequence[System], options: SystemOptions) -> No
 def _seconds_per_tick(stamps: Stamps) -> float | None:
     if stamps.kind != NUMBERS:
         return 1.0
-    seconds = SECONDS_PER.get((stamps.unit or "").partition(" ")[0])
+    seconds = SECONDS_PER.get(stamps.meaning.symbol or "")
     return None if seconds is None else float(seconds)
 
 
@@ -178,13 +179,13 @@ def _between_starts(x: Stamps, y: Stamps, scales: Sequence[float]) -> float:
     """0 if one has dates and the other does not; inf if they count from different dates."""
     dated = [stamps.kind not in (NUMBERS, DURATIONS) for stamps in (x, y)]
     if all(dated):
-        return abs(
-            float(x.start - y.start) if x.kind == y.kind else _first_date(x) - _first_date(y)
-        )
+        return abs(float(x.start - y.start) if x.same_kind(y) else _first_date(x) - _first_date(y))
     if any(dated):
         return 0.0
-    if len({(stamps.unit or "").partition(" ")[2] for stamps in (x, y)} - {""}) > 1:
-        return np.inf
+    if x.kind == y.kind == NUMBERS:
+        if (conversion := y.conversion(x)) is None:
+            return np.inf
+        return abs(float(x.start - y.start * conversion[0] - conversion[1])) * scales[0]
     return abs(float(x.start * Fraction(scales[0]) - y.start * Fraction(scales[1])))
 
 
@@ -219,6 +220,8 @@ def warn_of_unlike_clocks(x: xr.Variable, y: xr.Variable, starts_matter: bool) -
         if a and b and (difference := _clock_difference(a, b, starts_matter)):
             warn(f"{difference[0]}{where}, but {difference[1]}")
             return
+        if starts_matter and not where:
+            warn_of_offsets({"x": a, "y": b})
 
 
 class CrossProblem(Problem):
@@ -272,6 +275,8 @@ class CrossProblem(Problem):
         if x is not None and y is not None:
             by_position = self._swept_by or self.options.profile is not None or self.options.theiler
             warn_of_unlike_clocks(x, y, bool(by_position))
+            if by_position:
+                warn_of_origins({s.name: s.data for s in self.systems}, self.options.dim)
 
     def check_length(self, n_steps: int, what: str) -> None:
         if self._swept_by:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from xr_mvjrqa._base.warn import warn
 from xr_mvjrqa._labels.broadcast import first_difference
+from xr_mvjrqa._stamps.reading import SECONDS_PER, read_unit
 
 MAX_DRIFT = 0.002  # twice that of 29.97 frames a second taken for 30
 _JITTER = 0.02  # seconds by which a trigger may be early or late
@@ -25,6 +26,8 @@ def event_seconds(data: xr.DataArray | xr.Dataset) -> xr.Variable | None:
         values = values - np.datetime64(0, "s")
     if values.dtype.kind == "m":
         values = values / np.timedelta64(1, "s")
+    elif times.dtype.kind in "iuf":
+        values = values * float(SECONDS_PER.get(read_unit(times.attrs, "").symbol or "s", 1))
     return xr.Variable(times.dims, values.astype(float))
 
 

@@ -1,6 +1,7 @@
 """`from_dataframe`: a table with a row for each sample, as a DataArray or Dataset."""
 
 import math
+import re
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -20,7 +21,8 @@ from xr_mvjrqa._readers.table_columns import (
     read_groups,
     read_times,
 )
-from xr_mvjrqa._stamps.reading import read_unit
+from xr_mvjrqa._stamps.origins import note_origin
+from xr_mvjrqa._stamps.reading import AS_READ, extent, packed_digits, read_stamps, read_unit
 
 
 @entry_point
@@ -42,7 +44,8 @@ def from_dataframe(
     time : column name, optional
         Numbers, dates or durations, by which the rows are sorted. Text is read if it is like
         ``2024-01-31 12:00`` or ``00:01:02.5``. By default, each group's rows count in order from 0.
-        Options such as ``window="2s"`` need dates or durations, as from ``pandas.to_timedelta``.
+        A name such as ``time_ms``, ``Age [kyr BP]`` or ``HHMM`` says what the numbers mean.
+        Options such as ``window="2s"`` need such a unit, dates or durations.
     by : column name or list of them, optional
         The columns that become dimensions, such as dyad or condition. Their labels are sorted.
 
@@ -62,7 +65,8 @@ def from_dataframe(
     -----
     Groups that cover much the same stamps keep them. Groups with clocks of their own each start
     at 0, and dates then become durations. The axes never depend on ``channels``, so two systems
-    from one table line up.
+    from one table line up. Systems from two tables warn when they meet if a group starts at
+    different moments in them.
 
     Examples
     --------
@@ -103,7 +107,8 @@ def from_dataframe(
         places = pd.Series(group).groupby(group).cumcount().to_numpy()
         axis = pd.Index(np.arange(places.max() + 1))
     else:
-        places, axis = _place_by_time(find_column(table, time), group, groups)
+        times = _read_clock(find_column(table, time))
+        places, axis = _place_by_time(find_column(table, time), times, group, groups)
 
     coords = {dim: labels for dim, (_, labels) in groups.items()} | {"time": axis.rename(None)}
     shape = [labels.size for labels in coords.values()]
@@ -112,9 +117,14 @@ def from_dataframe(
     padded = [_pad(values, group * axis.size + places, shape) for values in columns]
     system = _assemble(padded, names, coords)
     mark_categories(system, (find_column(table, name) for name in names))
-    if time is not None and read_unit({}, time).before_present:
-        # The analyses then know that rising stamps run into the past.
-        system["time"].attrs["long_name"] = str(time)
+    if time is None:
+        return system
+    stamps = system["time"]
+    if axis.dtype.kind in "iuf" and any(read_unit({"long_name": time}, "")):
+        stamps.attrs |= {"long_name": str(time), AS_READ: extent(axis.to_numpy())}
+    if groups and axis.dtype.kind != "M":
+        _note_starts(stamps, times, places, group, groups)
+    if (read := read_stamps(stamps.variable)) and read.before_present:
         warn(
             f"The column {time!r} holds ages before present, so the rows now run from the youngest "
             'to the oldest. For lags or direction, reverse them with .sortby("time", '
@@ -153,11 +163,49 @@ def _check_roles(channels: list[Hashable], by: list[Hashable], time: Hashable | 
         )
 
 
+def _read_clock(column: pd.Series) -> pd.Index:
+    """The times. Digits become durations if the name says HHMM or HHMMSS and they need it."""
+    times = read_times(column)
+    if times.dtype.kind not in "iuf":
+        return times
+    values = times.to_numpy()
+    if named := re.search(r"hh[\W_]?mm([\W_]?ss)?", str(column.name).lower()):
+        digits = values if named[1] else values * 100.0
+        hours, minutes, seconds = digits // 10**4, digits // 100 % 100, digits % 100
+        fits = values.min() >= 0 and hours.max() <= 24 and max(minutes.max(), seconds.max()) < 60
+        if fits and (digits % 10**4).any():
+            return pd.to_timedelta(hours * 3600 + minutes * 60 + seconds, unit="s")
+    if problem := packed_digits(np.unique(values)):
+        warn(f"In the column {column.name!r}, {problem}")
+    return times
+
+
+def _note_starts(
+    time: xr.DataArray,
+    times: pd.Index,
+    places: np.ndarray,
+    group: np.ndarray,
+    groups: dict[str, tuple[np.ndarray, pd.Index]],
+) -> None:
+    """Keep each group's own clock, so that systems from two tables can be compared."""
+    own, axis = (read_stamps(xr.Variable("time", t)) for t in (times, time.to_index()))
+    assert own is not None and axis is not None
+    values = pd.Series(own.ticks * float(own.tick))
+    rows, last = values.groupby(group).idxmin().to_numpy(), values.groupby(group).max()
+    first = values.to_numpy()[rows]
+    zero = first - axis.ticks[places[rows]] * float(axis.tick)
+    names = zip(*(map(str, labels[codes[rows]]) for codes, labels in groups.values()), strict=True)
+    noted = list(zip(names, zero.tolist(), first.tolist(), last.tolist(), strict=True))
+    note_origin(time, f"table of {own.kind}", list(groups), noted)
+
+
 def _place_by_time(
-    column: pd.Series, group: np.ndarray, groups: dict[str, tuple[np.ndarray, pd.Index]]
+    column: pd.Series,
+    times: pd.Index,
+    group: np.ndarray,
+    groups: dict[str, tuple[np.ndarray, pd.Index]],
 ) -> tuple[np.ndarray, pd.Index]:
     """Each row's position on the time axis, and that axis."""
-    times = read_times(column)
     rank = pd.factorize(times, sort=True)[0]
     rows = np.lexsort((rank, group))
 

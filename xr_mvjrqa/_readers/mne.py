@@ -10,6 +10,7 @@ import xarray as xr
 from xr_mvjrqa._base.checks import optional_module
 from xr_mvjrqa._base.public import entry_point
 from xr_mvjrqa._base.warn import warn
+from xr_mvjrqa._stamps.origins import note_origin
 
 _DATA_TYPES = ("meg", "eeg", "csd", "seeg", "ecog", "dbs", "fnirs", "eyetrack")
 
@@ -35,7 +36,8 @@ def from_mne(raw_or_epochs: Any, picks: Any = None, *, metadata: bool = False) -
     DataArray
         On ``(time, channel)`` for Raw and ``(trial, time, channel)`` for Epochs, in MNE's units
         (volts for EEG). ``time`` is MNE's ``times`` in seconds, which restarts at 0 in a cropped
-        Raw. ``channel`` has the names and ``channel_type`` the types.
+        Raw; systems that are cropped differently warn when they meet. ``channel`` has the names
+        and ``channel_type`` the types.
 
         Epochs also have ``trial``, ``event_name`` and ``event_time``. ``trial`` is
         ``epochs.selection``. It counts every event in the list, so the same label in two
@@ -99,7 +101,11 @@ def from_mne(raw_or_epochs: Any, picks: Any = None, *, metadata: bool = False) -
             values = epochs.get_data(picks=indices)
             events, table = epochs.events, epochs.metadata
             rate = _event_rate(mne, epochs)
-            coords = _trial_coords(events, epochs.selection, epochs.event_id, rate)
+            # Without events, MNE just numbers the trials. One real event may lie at sample 0.
+            numbered = np.array_equal(events[:, 0], epochs.selection)
+            numbered &= len(events) > 1 or isinstance(epochs, mne.EpochsArray)
+            known = np.nan if numbered else rate
+            coords = _trial_coords(events, epochs.selection, epochs.event_id, known)
             positions = events[:, :1] + (epochs.times * rate).round(3)
         else:
             values = raw_or_epochs.get_data(picks=indices)[None]
@@ -119,7 +125,13 @@ def from_mne(raw_or_epochs: Any, picks: Any = None, *, metadata: bool = False) -
     coords["channel_type"] = ("channel", info.get_channel_types(picks=indices))
     if metadata:
         _add_metadata(coords, table)
-    return xr.DataArray(values, coords, dims, attrs=_units(mne, info, indices))
+    system = xr.DataArray(values, coords, dims, attrs=_units(mne, info, indices))
+    if "trial" not in coords:
+        # Only recordings that began together count first_time from the same moment.
+        first, length = float(raw_or_epochs.first_time), float(raw_or_epochs.times[-1])
+        group = [[], first, first, first + length]
+        note_origin(system["time"], f"MNE {info['meas_date']}", [], [group])
+    return system
 
 
 def _from_tfr(mne: ModuleType, tfr: Any, picks: Any, metadata: bool) -> xr.DataArray:
@@ -149,8 +161,6 @@ def _trial_coords(
     events: np.ndarray, selection: Any, event_id: dict[str, int], rate: float
 ) -> dict[str, Any]:
     seconds = events[:, 0] / rate
-    if len(events) > 1 and np.array_equal(events[:, 0], selection):
-        seconds[:] = np.nan  # without events, MNE just numbers the trials
     names = {
         code: "/".join(name for name, own in event_id.items() if own == code) or str(code)
         for code in np.unique(events[:, 2])

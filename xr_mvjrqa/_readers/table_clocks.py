@@ -11,6 +11,7 @@ from xr_mvjrqa._stamps.reading import DAY
 
 _ROUNDING = 0.01  # of a step: stamps this close are the same
 _SAME_RATE = 0.01  # relative
+_TOUCHING = 2.5  # steps
 _MAX_EMPTY = 0.5  # the share of an axis that holes may take and still be filled
 
 
@@ -78,14 +79,18 @@ def _warn_of_shift(clocks: Clocks, start: np.ndarray, end: np.ndarray, noise: fl
     """Warn of groups that seem to share a clock but begin apart. All is in steps."""
     order = np.argsort(start)
     start, end = start[order], end[order]
-    before = np.maximum(np.arange(start.size) - 1, 0)
+    # Of the groups that begin earlier, the one that lasts longest.
+    longest = np.maximum.accumulate(np.arange(end.size) * (end == np.maximum.accumulate(end)))
+    before = np.r_[0, longest[:-1]]
     shift = start - start[before]
     in_phase = np.abs(shift - np.rint(shift)) <= max(2 * noise, _ROUNDING)
     dated = isinstance(clocks.times, pd.DatetimeIndex)
-    doubtful = _simultaneous(start, end, before) & (shift > 0.75) & (in_phase | dated)
+    # Trials that follow one another may share a sample or two.
+    overlap = _simultaneous(start, end, before) | (end[before] - start > _TOUCHING)
+    doubtful = overlap & (shift > 0.75) & (in_phase | dated)
     if doubtful.any():
         at = int(doubtful.argmax())
-        early, late = (clocks.describe(row) for row in clocks.first[order[[at - 1, at]]])
+        early, late = (clocks.describe(row) for row in clocks.first[order[[before[at], at]]])
         warn(
             f"Each group's time starts at 0, but two groups overlap in time: one begins at "
             f"{early} and the other at {late}. If they were recorded together, they are now "

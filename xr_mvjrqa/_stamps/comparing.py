@@ -16,11 +16,11 @@ from xr_mvjrqa._stamps.order import (
     median_step,
     require_order,
 )
+from xr_mvjrqa._stamps.origins import warn_of_offsets, warn_of_origins, without_notes
 from xr_mvjrqa._stamps.reading import (
     DAY,
     DURATIONS,
     NUMBERS,
-    SECONDS_PER,
     Stamps,
     find_clocks,
     plain_labels,
@@ -33,15 +33,6 @@ _ALIGN = "Only after that can xr_mvjrqa.align put them on one time axis."
 _SHORTEST_MONTH, _LONGEST_MONTH = 28 * DAY, 31 * DAY
 
 
-def require_same_unit(a: Stamps, b: Stamps, names: tuple[str, str], dim: Hashable) -> None:
-    """Refuse plain numbers whose attributes say that they count different things."""
-    if a.unit and b.unit and a.unit != b.unit:
-        raise ValueError(
-            f"{dim!r} is in {a.unit} for {names[0]} but in {b.unit} for {names[1]}. Convert "
-            "them to one unit first (xarray.decode_cf does so for dates)."
-        )
-
-
 class _Clock(NamedTuple):
     name: str  # of the system
     key: Hashable  # of the coordinate
@@ -50,8 +41,10 @@ class _Clock(NamedTuple):
 
 
 def read_dates_too(time: xr.Variable) -> Stamps | None:
-    """The stamps behind the result of ``shared_time``; with one row a trial, the first."""
-    return _first_stamps(_clock_behind(time))
+    """The stamps behind the result of ``shared_time`` that say most; of the first trial."""
+    clocks = [clock for _, clock in time.encoding.get("clocks", [(None, time)])]
+    found = [stamps for stamps in map(_first_stamps, clocks) if stamps]
+    return max(found, key=lambda s: (s.kind != NUMBERS, bool(s.unit)), default=None)
 
 
 def stamps_by_trial(*times: xr.Variable) -> Iterator[tuple[str, list[Stamps | None]]]:
@@ -92,12 +85,16 @@ def shared_time(
     for other in clocks[1:]:
         if difference := _difference(first, other):
             raise ValueError(" ".join(difference))
-    # The times agree, but maybe only one system says that they are ages.
-    to_check = [first, *(c for c in clocks[1:] if c.stamps is None or c.stamps.before_present)]
-    if first.stamps and any(c.stamps and c.stamps.before_present for c in to_check[1:]):
-        to_check = to_check[1:]
+    warn_of_origins(systems, dim)
+    warn_of_offsets({clock.name: clock.stamps for clock in clocks})
+    # The times agree, but maybe only one system says what they mean.
+    telling = max(
+        clocks, key=lambda c: (c.stamps.before_present, bool(c.stamps.unit)) if c.stamps else ()
+    )
+    to_check = [c for c in clocks if c is telling or c.stamps is None]
     to_check += _check_auxiliary(auxiliary, dim)
     time = _sample_labels(first.time)
+    time.attrs = without_notes(time.attrs)
     time.encoding = {"clocks": [(clock.key, clock.time) for clock in to_check]}
     return time
 
@@ -195,12 +192,12 @@ def _check_auxiliary(auxiliary: list[_Clock], dim: Hashable) -> list[_Clock]:
 
 def _in_unit_of(a: Stamps, b: Stamps) -> Stamps | None:
     """``b`` counted as ``a`` is; None if they count from different origins."""
-    if not a.unit or not b.unit or a.unit == b.unit:
-        return b
-    (step_a, _, origin_a), (step_b, _, origin_b) = a.unit.partition(" "), b.unit.partition(" ")
-    if (origin_a and origin_b and origin_a != origin_b) or {step_a, step_b} - set(SECONDS_PER):
+    if (conversion := b.conversion(a)) is None:
         return None
-    return replace(b, tick=b.tick * SECONDS_PER[step_b] / SECONDS_PER[step_a])
+    factor, shift = conversion
+    if shift or factor < 0:
+        return replace(b, ticks=b.ticks * float(factor) + float(shift))
+    return replace(b, tick=b.tick * factor)
 
 
 def _different_rates(a: Stamps | None, b: Stamps | None, names: tuple[str, str]) -> str:
@@ -230,6 +227,11 @@ def _way_out(a: Stamps | None, b: Stamps | None, names: tuple[str, str]) -> str:
             f"with CF units into dates. {_ALIGN}"
         )
     if a.unit and b.unit and a.unit != b.unit:
+        if b.conversion(a):
+            return (
+                f"{names[0]} is in {a.unit} and {names[1]} in {b.unit}. xr_mvjrqa.align converts "
+                "them to one unit, and puts them on one time axis."
+            )
         return (
             f"Convert them to one unit: {names[0]} is in {a.unit} and {names[1]} in {b.unit} "
             f"(xarray.decode_cf does so for dates). {_ALIGN}"
@@ -239,9 +241,9 @@ def _way_out(a: Stamps | None, b: Stamps | None, names: tuple[str, str]) -> str:
         return f"Only {ages} says that it holds ages before present: give both one unit. {_ALIGN}"
     step = max(median_step(a), median_step(b))
     zones = {str(getattr(stamps.labels, "tz", None)) for stamps in (a, b)}
-    if len(zones) > 1 and (a.kind != b.kind or step >= _SHORTEST_MONTH):
+    if len(zones) > 1 and (not a.same_kind(b) or step >= _SHORTEST_MONTH):
         return f"Put both in one time zone with pandas' tz_localize or tz_convert. {_ALIGN}"
-    if a.kind != b.kind:
+    if not a.same_kind(b):
         freq = "" if step >= _SHORTEST_MONTH else ", with a freq such as 'D' or 'MS'"
         return f"Match them by date with xr_mvjrqa.align first{freq}."
     own, other = a.since(a.start), b.since(a.start)
@@ -270,7 +272,7 @@ def _label_difference(a: xr.Variable, b: xr.Variable, names: tuple[str, str], ke
 
 def _stamp_difference(a: Stamps, b: Stamps, names: tuple[str, str], key: Hashable) -> str:
     """A sentence on how two equally long rows of stamps differ, if they do."""
-    if a.kind != b.kind:
+    if not a.same_kind(b):
         both_dates = a.kind.startswith("dates") and b.kind.startswith("dates")
         return (
             f"The {'calendars' if both_dates else 'kinds of stamp'} along {key!r} differ: "
@@ -279,7 +281,7 @@ def _stamp_difference(a: Stamps, b: Stamps, names: tuple[str, str], key: Hashabl
     converted = _in_unit_of(a, b)
     if converted is None:
         return f"The {key!r} stamps count from different origins."
-    if not a.ticks.size or (a.tick == converted.tick and np.array_equal(a.ticks, b.ticks)):
+    if not a.ticks.size or (a.tick == converted.tick and np.array_equal(a.ticks, converted.ticks)):
         return ""
     elapsed = a.since(a.start)
     apart = np.abs(elapsed - converted.since(a.start))

@@ -15,7 +15,7 @@ def steps_with_unit(stamps: Stamps) -> tuple[np.ndarray, str | None]:
     """The distances between the stamps, in the unit in which a person would give them."""
     steps = abs(np.diff(stamps.since(stamps.start)))
     if stamps.kind == NUMBERS:
-        return steps, stamps.unit and stamps.unit.split()[0]
+        return steps, stamps.meaning.symbol
     if stamps.kind != DURATIONS and steps.min() >= 27 * DAY:
         dates = stamps.labels
         if np.ptp(np.asarray(dates.day)) <= _DAYS_APART:

@@ -13,11 +13,17 @@ import xarray as xr
 
 from xr_mvjrqa._stamps.coverage import steps_with_unit
 from xr_mvjrqa._stamps.order import clocks_by_trial, require_order
-from xr_mvjrqa._stamps.reading import DAY, SECONDS_PER, find_clocks, read_stamps, read_unit
+from xr_mvjrqa._stamps.reading import (
+    CALENDAR_UNITS,
+    DAY,
+    SECONDS_PER,
+    find_clocks,
+    read_stamps,
+    read_unit,
+)
 
 _OFF_GRID = 0.25  # of a step: rounded stamps stay nearer to an even grid, and a hole does not
 _SLACK = 1e-3  # of a sample, for durations that were rounded
-_CALENDAR_UNITS = ("month", "yr", "kyr", "Myr")
 _DAYS_A_YEAR = {"360_day": 360, "noleap": 365, "all_leap": 366}
 # Those of pandas and NumPy. Case matters: "MS" is a month, and "ms" is not.
 _ALIASES = dict.fromkeys(("M", "MS", "ME", "mo"), "month") | {"YS": "yr", "YE": "yr", "W": "week"}
@@ -66,12 +72,12 @@ class Step(NamedTuple):
     def per(self, unit: str) -> float | None:
         """The samples in one ``unit``; None if the calendar makes that vary."""
         ratio = float(SECONDS_PER[unit] / SECONDS_PER[self.unit]) / self.size
-        if (unit in _CALENDAR_UNITS) == (self.unit in _CALENDAR_UNITS):
+        if (unit in CALENDAR_UNITS) == (self.unit in CALENDAR_UNITS):
             return ratio
         if not self.days_a_year or ("month" in (unit, self.unit) and self.days_a_year != 360):
             return None
         year = float(self.days_a_year * DAY / SECONDS_PER["yr"])
-        return ratio * year if unit in _CALENDAR_UNITS else ratio / year
+        return ratio * year if unit in CALENDAR_UNITS else ratio / year
 
     def times(self, samples: np.ndarray) -> np.ndarray:
         """In ``unit``, and rounded so that 3 steps of 0.1 can be selected as 0.3."""

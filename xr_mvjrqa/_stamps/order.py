@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_mvjrqa._stamps.reading import NUMBERS, Stamps, read_stamps
+from xr_mvjrqa._stamps.reading import NUMBERS, Stamps, packed_digits, read_stamps
 from xr_mvjrqa._stamps.stacked import names_time, season_dates
 
 HOLE = 1.5  # times the median step
@@ -210,7 +210,10 @@ def _irregular_steps(
         )
         yield "backwards", message
     steps = np.abs(steps)
-    if (holes := _holes(steps)).size:
+    holes = _holes(steps)
+    if holes.size and stamps.kind == NUMBERS and (digits := packed_digits(np.sort(stamps.ticks))):
+        yield "holes", f"The {key!r} coordinate{where} has holes: {digits}"
+    elif holes.size:
         message = (
             f"The {key!r} coordinate{where} has {holes.size} hole{'s' * (holes.size > 1)}: the "
             f"first is a step of {stamps.span(steps[holes[0]])} after {stamps.labels[holes[0]]}, "

@@ -53,8 +53,24 @@ _LONG_UNITS = {
     "month": r"months?",
     "week": r"weeks?",
 }
-_PAST = re.compile(r"\b(bp|b p|b2k|ago|before (present|1950|2000))\b")
-_AGE_UNITS = ("ka", "Ma", "kya", "Mya", "mya")
+_LONG_UNITS_ALONE = ("a", "y", "my", "d")  # in a name, these may be any suffix, as in "time_y"
+CALENDAR_UNITS = ("month", "yr", "kyr", "Myr")
+# The words for each origin, and the year from which it counts. All but CE count into the past.
+_ORIGINS = {
+    "b2k": (r"b2k|before (ad )?2000( ad| ce)?", 2000),
+    "BP": (r"bp|b p|ago|before (present|(ad )?1950( ad| ce)?)", 1950),
+    "CE": (r"ce|ad|c e|a d|common era", 0),
+    "BCE": (r"bce?|b c", 1),
+}
+_ASIDE = "|".join(words for words, _ in _ORIGINS.values()) + "|cal|calendar|calibrated"
+_AGE_UNITS = r"\b(ka|Ma|[kMm]ya)\b"
+_SINCE = re.compile(r"(-?\d+)-(\d+)(?:-(\d+))?(?:[ T]0?0(?::0?0){0,2}(?:\.0*)?)? ?(?:Z|UTC)?")
+_CALENDARS = {"gregorian": "standard", "365_day": "noleap", "366_day": "all_leap"}
+_UTC_OFFSET = r"[T ]\d\d[\d:.]* ?(Z|[+-]\d\d(?::?\d\d)?)$"
+
+# The attribute in which a reader notes the least stamp, the greatest and the least step. Attributes
+# outlive arithmetic, so what the reader learnt holds only while the stamps fit these.
+AS_READ = "stamps_as_read"
 
 # The kinds of stamp, in the words of the messages.
 NUMBERS = "plain numbers"
@@ -72,36 +88,90 @@ _NOT_STAMPS = ("event_time", "event_name", "starts_segment")
 
 class Unit(NamedTuple):
     symbol: str | None  # a key of SECONDS_PER, unless it is unknown and comes with a date
-    origin: str = ""  # "BP", "b2k" or "since ..."
+    origin: str = ""  # a key of _ORIGINS, or "since ..."
 
     @property
     def before_present(self) -> bool:
-        return self.origin in ("BP", "b2k")
+        return self.origin in ("BP", "b2k", "BCE")
+
+
+_NO_UNIT = Unit(None)
 
 
 def _words(text: Any) -> str:
-    spaced = re.sub(r"(?<=[a-z])(?=BP\b)", " ", str(text))
-    return re.sub(r"[\W_]+", " ", spaced).strip().lower()
+    spaced = re.sub(r"(?<=[a-z])(?=BP\b)|(?<=[a-z]{2})(?=[A-Z])", " ", str(text))
+    return re.sub(r"[\W_]+", " ", spaced).strip()
+
+
+def _bare(text: str) -> str:
+    return " ".join(re.sub(rf"\b({_ASIDE})\b", "", _words(text).lower()).split())
 
 
 def _symbol(units: str) -> str | None:
-    if symbol := UNIT_SYMBOLS.get(units.lower()):
+    if symbol := UNIT_SYMBOLS.get(units.lower()) or UNIT_SYMBOLS.get(bare := _bare(units)):
         return symbol
-    bare = re.sub(r"\b(cal|calendar|calibrated|ce|ad)\b", "", _PAST.sub("", _words(units))).strip()
     return next((s for s, pattern in _LONG_UNITS.items() if re.fullmatch(pattern, bare)), None)
 
 
+def _symbol_in_name(name: str) -> str | None:
+    """The unit in brackets or at the end of a name, as in "Age [kyr BP]" or "time_ms"."""
+    for inside in re.findall(r"[(\[]([^)\]]*)", name):
+        if symbol := _symbol(inside):
+            return symbol
+    bare = re.sub(r" (since|from|after|elapsed|decimal|dec|frac|fraction)\b.*", "", _bare(name))
+    if large := re.search(r"(thousands?|millions?) (of )?years$", bare):
+        return _symbol(large[0])
+    words = bare.split()
+    named = [word for word in words if _symbol(word) and word not in _LONG_UNITS_ALONE]
+    # "day of year" and "year_month" count neither, and "time_ma" may be a moving average.
+    if len(named) != 1 or named[0] != words[-1] or re.search(r"\b(of|per|\d+) \w+$", bare):
+        return None
+    return None if named == ["ma"] and not re.search("Ma|[Aa]ge", name) else _symbol(named[0])
+
+
 def read_unit(attrs: Mapping[Any, Any], name: Hashable) -> Unit:
-    """The unit and origin of a coordinate. "Age" alone is no sign: a child's age rises."""
+    """The unit and origin that ``units``, or else ``long_name`` or the name, give a coordinate."""
     units = str(attrs.get("units", "")).strip()
+    names = [str(attrs.get("long_name", "")), str(name)]
+    if not units and (dated := re.search(r"\w+ since \d+-\d[^)\]]*", names[0])):
+        units = dated[0]
     if " since " in units:
         step, _, date = units.partition(" since ")
-        origin = f"since {date} ({attrs.get('calendar', 'standard')} calendar)"
+        if midnight := _SINCE.fullmatch(date.strip()):
+            date = "{:04}-{:02}-{:02}".format(*map(int, midnight.groups("1")))
+        calendar = str(attrs.get("calendar", "standard")).lower()
+        origin = f"since {date} ({_CALENDARS.get(calendar, calendar)} calendar)"
         return Unit(_symbol(step) or step, origin)
-    described = " ".join(map(_words, (units, attrs.get("long_name", ""), name)))
-    if past := _PAST.search(described):
-        return Unit(_symbol(units), "b2k" if past[0] in ("b2k", "before 2000") else "BP")
-    return Unit(_symbol(units), "BP" if units in _AGE_UNITS else "")
+    symbol = _symbol(units) if units else _symbol_in_name(names[0]) or _symbol_in_name(names[1])
+    for text in map(_words, (units, *names)):
+        for origin, (words, _) in _ORIGINS.items():
+            era = origin in ("CE", "BCE")
+            if not (found := re.search(rf"\b({words})\b", text.lower())):
+                continue
+            if not era or symbol in ("yr", "kyr") or _bare(text) in ("age", "date"):
+                return Unit(symbol or (None if units or found[0] == "ago" else "yr"), origin)
+    # "Age" alone is no sign, since a child's age rises, but no child is thousands of years old.
+    described = _words(" ".join((units, *names)))
+    ages = re.search(_AGE_UNITS, described) or re.search(r"\b(ages?|ka)\b", described.lower())
+    return Unit(symbol, "BP" if ages and symbol in ("kyr", "Myr") else "")
+
+
+def extent(ticks: np.ndarray) -> list[float]:
+    """What `AS_READ` holds."""
+    values = np.unique(ticks[np.isfinite(ticks)].astype(float))
+    if values.size < 2:
+        return [*np.resize(values, 2).tolist(), 0.0]
+    return [float(values[0]), float(values[-1]), float(np.diff(values).min())]
+
+
+def still_as_read(attrs: Mapping[Any, Any], ticks: np.ndarray) -> tuple[bool, bool]:
+    """Whether the stamps have the unit, and also the origin, that a reader gave them."""
+    if AS_READ not in attrs:
+        return True, True
+    (low, high, step), (own_low, own_high, own_step) = attrs[AS_READ], extent(ticks)
+    selected = low - step / 2 <= own_low and own_high <= high + step / 2
+    selected &= own_step >= 0.99 * step or not own_step
+    return selected or abs(own_step - step) <= 0.01 * step, selected
 
 
 @dataclass(frozen=True)
@@ -112,8 +182,40 @@ class Stamps:
     kind: str
     ticks: np.ndarray  # int64, uint64 or float64; meaningless where a label is missing
     tick: Fraction = Fraction(1)  # in seconds, unless the stamps are plain numbers
-    unit: str | None = None  # what plain numbers say that they count
+    meaning: Unit = _NO_UNIT  # what plain numbers say that they count, and from when
     before_present: bool = False  # the ticks are ages, which fall as time goes on
+    offsets: frozenset[str] = frozenset()  # from UTC, of text; the ticks are then in UTC
+
+    @property
+    def unit(self) -> str | None:
+        """The meaning in words."""
+        symbol, origin = self.meaning
+        return f"{symbol} {origin}".strip() if symbol else None
+
+    @property
+    def instants(self) -> bool:
+        """Whether the stamps name moments beyond doubt."""
+        return self.kind == ZONED or bool(self.offsets)
+
+    def same_kind(self, other: "Stamps") -> bool:
+        return self.kind == other.kind or (self.instants and other.instants)
+
+    def conversion(self, to: "Stamps") -> tuple[Fraction, Fraction] | None:
+        """The factor and the shift that count these numbers as ``to`` does; None if none can."""
+        (symbol, origin), (new_symbol, new_origin) = self.meaning, to.meaning
+        if not symbol or not new_symbol or (symbol, origin) == (new_symbol, new_origin):
+            factor = Fraction(1)
+        elif {symbol, new_symbol} - set(SECONDS_PER):
+            return None
+        else:
+            factor = SECONDS_PER[symbol] / SECONDS_PER[new_symbol]
+        if not (symbol and new_symbol and origin and new_origin):
+            return factor, Fraction(0)
+        if origin not in _ORIGINS or new_origin not in _ORIGINS:
+            return (factor, Fraction(0)) if origin == new_origin else None
+        sign, new_sign = (-1 if stamps.before_present else 1 for stamps in (self, to))
+        years = _ORIGINS[origin][1] - _ORIGINS[new_origin][1]
+        return sign * new_sign * factor, new_sign * years * _YEAR / SECONDS_PER[new_symbol]
 
     @property
     def start(self) -> Fraction:
@@ -142,7 +244,7 @@ class Stamps:
 
 def read_stamps(time: xr.Variable) -> Stamps | None:
     """The stamps of a one-dimensional coordinate, or None if its labels are not times."""
-    labels = plain_labels(time.to_index())
+    labels = plain_labels(written := time.to_index())
     if isinstance(labels, pd.PeriodIndex):
         labels = labels.to_timestamp()
     if isinstance(labels, xr.CFTimeIndex):
@@ -153,15 +255,20 @@ def read_stamps(time: xr.Variable) -> Stamps | None:
         else:
             kind = _GREGORIAN if labels.tz is None else ZONED
         dates = (labels.tz_convert(None) if kind == ZONED else labels).to_numpy()
-        return Stamps(labels, kind, dates.view(np.int64), SECONDS_PER[labels.unit])
+        offsets: frozenset[str] = frozenset()
+        if kind == _GREGORIAN and written.size and isinstance(written[0], str):
+            offsets = frozenset(written.astype(str).str.extract(_UTC_OFFSET)[0].dropna())
+        return Stamps(labels, kind, dates.view(np.int64), SECONDS_PER[labels.unit], offsets=offsets)
     if labels.dtype.kind in "iuf":
         if labels.hasnans or labels.dtype.kind == "f":
             ticks = labels.to_numpy(np.float64, na_value=np.nan)
         else:
             ticks = labels.to_numpy(labels.dtype.kind + "8")
         unit = read_unit(time.attrs, time.dims[0])
-        stated = f"{unit.symbol} {unit.origin}".strip() if unit.symbol else None
-        return Stamps(labels, NUMBERS, ticks, unit=stated, before_present=_are_ages(ticks, unit))
+        if any(unit) and "units" not in time.attrs:
+            same_unit, same_origin = still_as_read(time.attrs, ticks)
+            unit = Unit(unit.symbol if same_unit else None, unit.origin * same_origin)
+        return Stamps(labels, NUMBERS, ticks, meaning=unit, before_present=_are_ages(ticks, unit))
     return None
 
 
@@ -171,6 +278,50 @@ def _are_ages(ticks: np.ndarray, unit: Unit) -> bool:
         return False
     years = float(SECONDS_PER[unit.symbol or "yr"] / SECONDS_PER["yr"])
     return not (ticks * years < -_YEARS_PAST_1950).any()
+
+
+def packed_digits(ticks: np.ndarray) -> str:
+    """A sentence if sorted numbers carry over as the digits of a clock or a date do, else ""."""
+    if ticks.size < 4 or ticks.dtype.kind not in "iuf" or not 0 <= ticks.min() < ticks.max() < 1e15:
+        return ""
+    if (ticks[:100] % 1).any():
+        return ""
+    whole = ticks.astype(np.int64)
+    while whole.any() and not (whole % 100).any():
+        whole = whole // 100
+    low, carried = whole % 100, np.diff(whole // 100) != 0
+    if low.max() > 59 or carried.all() or not carried.any():
+        return ""
+    bases = (np.median(np.diff(low)[~carried]) - np.diff(low))[carried]
+    dated = np.isin(bases, (12, 24, 28, 29, 30, 31)) & (whole.min() > 10**5) & (low.max() <= 31)
+    if not (found := (bases == 60) | dated).mean() > 0.5:
+        return ""
+    at = np.flatnonzero(carried)[found.argmax()]
+    return (
+        f"{ticks[at + 1]:.0f} follows {ticks[at]:.0f}, as in a time of day or a date written in "
+        "digits (HHMM, YYYYMMDD). As plain numbers, such stamps have false holes. Convert them, "
+        "as with pandas.to_datetime(stamps.astype(str), format='%H%M')."
+    )
+
+
+def valid_times(system: xr.DataArray | xr.Dataset, dim: Hashable) -> xr.Variable | None:
+    """The times that a forecast is for, if ``dim`` has the times at which it was made instead."""
+    coords = system.coords.variables
+    if dim not in coords or (made := coords[dim].to_base_variable()).dtype.kind not in "MO":
+        return None
+    reference = made.attrs.get("standard_name") == "forecast_reference_time"
+    for key, own in coords.items():
+        role = own.attrs.get("standard_name")
+        if dim in own.dims and (key == "valid_time" or (reference and role == "time")):
+            valid = own.to_base_variable().compute()
+            return None if valid.broadcast_equals(made) else valid
+    for key, own in coords.items():
+        lead = own.attrs.get("standard_name") == "forecast_period"
+        lead |= reference and key in ("step", "lead", "lead_time", "leadtime", "forecast_period")
+        if lead and own.dtype.kind == "m" and made.dtype.kind == "M" and own.values.any():
+            # Stamps that say nothing of themselves may be the valid times already.
+            return made + own.to_base_variable().compute() if reference else None
+    return None
 
 
 def plain_labels(labels: pd.Index) -> pd.Index:
