@@ -86,6 +86,9 @@ def test_a_cropped_raw_warns_until_its_origin_is_added():
         xr_mvjrqa.align(whole, part)
     x, y = xr_mvjrqa.align(whole, part.assign_coords(time=part.time + 1.5))
     assert x.values.tolist() == y.values.tolist()
+    scaled = whole.assign_coords(time=whole.time.copy(data=whole.time.values * 1000))
+    x, y = xr_mvjrqa.align(scaled, column("time_ms", 10 * np.arange(500)))
+    assert x.values.ravel().tolist() == y.values.tolist()
 
 
 def test_a_forecast_goes_by_its_valid_time():
@@ -95,7 +98,7 @@ def test_a_forecast_goes_by_its_valid_time():
     x, y = xr_mvjrqa.align(forecast, seen)
     assert x.values.tolist() == y.values.tolist() == list(range(3, 30))
     with pytest.warns(UserWarning, match="valid time"):
-        xr_mvjrqa.joint(forecast, seen, 0.1)
+        xr_mvjrqa.joint(forecast.copy(data=seen.time.dt.day**0.5), on(days), 0.1)
 
 
 def test_text_with_an_offset_keeps_its_moments_and_its_days():

@@ -11,6 +11,7 @@ from xr_mvjrqa._base.checks import optional_module
 from xr_mvjrqa._base.public import entry_point
 from xr_mvjrqa._base.warn import warn
 from xr_mvjrqa._stamps.origins import note_origin
+from xr_mvjrqa._stamps.reading import AS_READ, extent
 
 _DATA_TYPES = ("meg", "eeg", "csd", "seeg", "ecog", "dbs", "fnirs", "eyetrack")
 
@@ -120,7 +121,7 @@ def from_mne(raw_or_epochs: Any, picks: Any = None, *, metadata: bool = False) -
         values, starts, dims = values[0], starts[0], dims[1:]
     if starts.any():
         coords["starts_segment"] = (dims[:-1], starts)
-    coords["time"] = ("time", np.array(raw_or_epochs.times), {"units": "s"})
+    coords["time"] = _time(raw_or_epochs.times)
     coords["channel"] = names
     coords["channel_type"] = ("channel", info.get_channel_types(picks=indices))
     if metadata:
@@ -132,6 +133,10 @@ def from_mne(raw_or_epochs: Any, picks: Any = None, *, metadata: bool = False) -
         group = [[], first, first, first + length]
         note_origin(system["time"], f"MNE {info['meas_date']}", [], [group])
     return system
+
+
+def _time(seconds: np.ndarray) -> xr.Variable:
+    return xr.Variable("time", np.array(seconds), {"units": "s", AS_READ: extent(seconds)})
 
 
 def _from_tfr(mne: ModuleType, tfr: Any, picks: Any, metadata: bool) -> xr.DataArray:
@@ -150,7 +155,7 @@ def _from_tfr(mne: ModuleType, tfr: Any, picks: Any, metadata: bool) -> xr.DataA
         names = [f"{name} {part}" for name in names for part in ("real", "imag")]
         types = np.repeat(types, 2)
     coords["freq"] = ("freq", np.array(tfr.freqs), {"units": "Hz"})
-    coords["time"] = ("time", np.array(tfr.times), {"units": "s"})
+    coords["time"] = _time(tfr.times)
     coords |= {"channel": names, "channel_type": ("channel", types)}
     if metadata:
         _add_metadata(coords, tfr.metadata if has_trials else None)

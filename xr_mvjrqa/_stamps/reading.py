@@ -174,6 +174,15 @@ def still_as_read(attrs: Mapping[Any, Any], ticks: np.ndarray) -> tuple[bool, bo
     return selected or abs(own_step - step) <= 0.01 * step, selected
 
 
+def _made_milliseconds(attrs: Mapping[Any, Any], ticks: np.ndarray) -> bool:
+    """Whether a reader's seconds were multiplied by 1000, which leaves their ``units`` stale."""
+    if AS_READ not in attrs or not attrs[AS_READ][2]:
+        return False
+    (low, high, step), (own_low, own_high, own_step) = attrs[AS_READ], extent(ticks)
+    steps = own_step / step / 1000
+    return bool(own_high - own_low > 2 * (high - low) and abs(steps - max(round(steps), 1)) < 1e-3)
+
+
 @dataclass(frozen=True)
 class Stamps:
     """A time coordinate as ticks. Only those of one ``kind`` can be compared."""
@@ -268,6 +277,8 @@ def read_stamps(time: xr.Variable) -> Stamps | None:
         if any(unit) and "units" not in time.attrs:
             same_unit, same_origin = still_as_read(time.attrs, ticks)
             unit = Unit(unit.symbol if same_unit else None, unit.origin * same_origin)
+        elif unit.symbol == "s" and _made_milliseconds(time.attrs, ticks):
+            unit = _NO_UNIT
         return Stamps(labels, NUMBERS, ticks, meaning=unit, before_present=_are_ages(ticks, unit))
     return None
 
