@@ -30,6 +30,8 @@ _STALE = frozenset(
 _RESERVED = frozenset({"CLASS", "DIMENSION_LIST", "NAME", "REFERENCE_LIST", "dtype"})
 # Dates and durations are written in new units, in which the input's ranges would be wrong.
 _OF_ENCODED_TIMES = ("units", "calendar", "actual_range", "valid_range", "valid_min", "valid_max")
+# CF wants these in the type of their variable.
+_TYPED = (*RANGE_ATTRS, "actual_range", "flag_values", "flag_masks")
 _NANOSECOND_RANGE = (np.datetime64("1677-09-22", "s"), np.datetime64("2262-04-11", "s"))
 
 # Attributes that safe_attrs drops, since a fresh result lacks the variables that they name.
@@ -97,8 +99,19 @@ def safe_coords(
             attrs = {k: v for k, v in attrs.items() if k not in _OF_ENCODED_TIMES}
         if packing(variable.encoding):  # the range is in packed units, and the values no longer
             attrs = {k: v for k, v in attrs.items() if k not in RANGE_ATTRS}
+        if values.dtype.kind in "iuf":
+            attrs |= {k: _in_type(attrs[k], values.dtype) for k in _TYPED if k in attrs}
         safe[name] = xr.Variable([dims[dim] for dim in variable.dims], values, attrs)
     return safe
+
+
+def _in_type(value: Any, dtype: np.dtype) -> Any:
+    """Numbers in this type, if it holds them exactly."""
+    if isinstance(value, str):
+        return value
+    with np.errstate(all="ignore"):
+        typed = np.asarray(value).astype(dtype)
+    return typed[()] if np.array_equal(typed, value) else value
 
 
 def _text(value: Any) -> str:

@@ -21,7 +21,7 @@ _NINES = [10.0**whole - 10.0**-decimals for whole in range(1, 10) for decimals i
 _LIMITS = [32767, -32767, -32768, 65535, 2**31 - 1, 1 - 2**31, -(2**31), 2**32 - 1]
 _POWERS = 10.0 ** np.arange(6, 31)
 # Archives tell reasons for a loss apart with codes such as -8888 and -9998.
-_BESIDE_NINES = [digit * (10**n // 9) for digit in (5, 6, 7, 8) for n in (3, 4, 5, 6)]
+_BESIDE_NINES: list[float] = [digit * (10**n // 9) for digit in (5, 6, 7, 8) for n in (3, 4, 5, 6)]
 _BESIDE_NINES += [10**n - less for n in (3, 4, 5) for less in (2, 3)] + [88.8, 888.8, 77.7, 777.7]
 # These are common as honest values too, so they count only if repeated among measurements.
 _WEAK = np.array([-1, -9, -9.9, -88, -77, -98, *_BESIDE_NINES, *np.negative(_BESIDE_NINES)], "f4")

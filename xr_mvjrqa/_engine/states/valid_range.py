@@ -45,7 +45,7 @@ def read_limits(
     stored = np.dtype(encoding.get("dtype", dtype))
     unsigned = str({**encoding, **attrs}.get("_Unsigned")).lower() == "true" and stored.kind == "i"
     wrap = 256.0**stored.itemsize * unsigned
-    given = [attrs.get("valid_min"), attrs.get("valid_max")]
+    given: list[Any] = [attrs.get("valid_min"), attrs.get("valid_max")]
     try:
         if (both := attrs.get("valid_range")) is not None:
             given = both.replace(",", " ").split() if isinstance(both, str) else [*np.ravel(both)]
