@@ -85,7 +85,7 @@ def _shift(a: _Origins, b: _Origins) -> str:
     step = max(median_step(a.stamps), abs(factor) * median_step(b.stamps))
     pairs = [(key, a.groups[key], b.groups[key]) for key in a.groups if key in b.groups]
     if not pairs and len(a.groups) == len(b.groups) == 1:
-        pairs = [((), *a.groups.values(), *b.groups.values())]
+        pairs = [((), own, other) for own in a.groups.values() for other in b.groups.values()]
     for key, own, other in pairs:
         apart, (first, last) = other[0] * factor - own[0], np.sort(other[1:] * factor + shift)
         # Stretches that never overlap are paired on purpose, or come from unrelated clocks.
