@@ -166,7 +166,7 @@ def _days_in_calendar(stamps: Stamps, reference: Stamps) -> np.ndarray:
 
 def parse_season(months: Sequence[int], reference: Stamps) -> Season:
     """The season that consecutive months make up."""
-    listed = np.asarray(months)
+    listed = np.asarray(months[:13] if isinstance(months, range) else months)
     if listed.ndim > 1 or listed.dtype.kind not in "iu" or not np.isin(listed, range(1, 13)).all():
         raise ValueError(
             f"months must be numbers from 1 to 12, such as [12, 1, 2] for winter, not {months!r}."

@@ -11,7 +11,7 @@ import xarray as xr
 
 from xr_mvjrqa._base.checks import whole_number
 from xr_mvjrqa._base.public import public
-from xr_mvjrqa._base.settings import check_bytes
+from xr_mvjrqa._base.settings import MAX_DIMENSIONS, MAX_LAGS, MAX_STEPS, check_bytes, check_count
 from xr_mvjrqa._base.warn import MissingDataWarning, Notice
 from xr_mvjrqa._engine.jobs.embedding import FEW_FALSE, FEWEST_STATES, Embedding
 from xr_mvjrqa._inference.solve import run_job
@@ -53,10 +53,20 @@ def _check_system(system: System, job: Embedding, dim: Hashable) -> None:
             f"The dimension {dim!r} has {job.n_steps} samples, but an estimate{at_delay} needs at "
             f"least {needed}. Use a longer series, or embed=1."
         )
+    # Lags and dimensions beyond the reach of the series are only filled with NaN.
+    n_lags, n_dimensions = min(job.max_delay, job.n_steps // 4), min(job.max_embed, job.n_steps)
+    for what, tried, most in (
+        ("lags", n_lags, MAX_LAGS),
+        ("dimensions", n_dimensions, MAX_DIMENSIONS),
+    ):
+        name = "max_delay" if what == "lags" else "max_embed"
+        check_count(what, tried, most, f"Use a smaller {name}")
+        check_count(what, getattr(job, name), MAX_STEPS, f"Use a smaller {name}")
     check_bytes(
         f"One recording ({job.n_steps:,} steps of {job.n_channels * job.max_embed:,} coordinates)",
         8 * job.n_steps * job.n_channels * job.max_embed,
         "Use fewer steps or channels, or a smaller max_embed",
+        peak=24 * job.n_steps * job.n_channels * n_dimensions,
     )
 
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import xarray as xr
+from dask import is_dask_collection
 
 from xr_mvjrqa._analyses.direction import DIRECTED_RR, parse_horizon
 from xr_mvjrqa._base.checks import Seed, flag
@@ -25,7 +27,7 @@ from xr_mvjrqa._inference.surrogates import Method, Period, Surrogates, Within, 
 from xr_mvjrqa._inference.testing import add_test, run_test
 from xr_mvjrqa._labels.diagnosis import within_tolerance
 from xr_mvjrqa._labels.durations import Samples, takes_durations
-from xr_mvjrqa._labels.groups import named_inputs, split_by
+from xr_mvjrqa._labels.groups import check_links, named_inputs, split_by
 from xr_mvjrqa._labels.links import LinkTable
 from xr_mvjrqa._labels.options import (
     Channels,
@@ -48,6 +50,8 @@ from xr_mvjrqa._labels.variables import SINGLE
 _T = TypeVar("_T")
 ByName: TypeAlias = _T | dict[Any, _T]
 
+# Listing the links of more takes long enough to be worth a check beforehand.
+_MANY_SYSTEMS = 300
 _NAMES = ("source", "target", "jrr", "jrci", "gain", "p_value", "q_value", *SINGLE)
 
 
@@ -72,6 +76,16 @@ def _links(
     )
 
 
+def _least_bytes_of_a_link(problem: Problem, surrogates: Surrogates) -> int:
+    """Those of its scores. A lazy result holds only one recording's at a time."""
+    plan = problem.plan()
+    if surrogates.by_trials:
+        return 4 * (1 + surrogates.count_pairings(problem))
+    lazy = any(map(is_dask_collection, problem.all_operands().values()))
+    n_recordings = 1 if lazy else math.prod(problem.swept_sizes.values())
+    return 4 * n_recordings * (1 + surrogates.shifting(problem, plan.n_states).n_surrogates)
+
+
 def _network(
     systems: Mapping[Any, Data],
     states: StateArgs,
@@ -88,6 +102,8 @@ def _network(
     options = parse_options(states, thresholds, systems=list(systems), default_rr=rr, by_name=True)
     problem = Problem(inputs, options, _NAMES, sweep, "direction" if directed else None)
     horizon = parse_horizon(horizon, problem) if directed else 1
+    if n > _MANY_SYSTEMS:
+        check_links(n, _least_bytes_of_a_link(problem, surrogates) * (1 + (lagged or directed)))
     links, pairs, tested = _links(n, lagged, directed, horizon)
     statistic = Gain(links) if directed else Jrci(links, without_recurrences=0)
     solved = problem.with_lagged_copies() if lagged else problem

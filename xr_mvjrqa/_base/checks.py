@@ -31,7 +31,7 @@ def whole_number(name: str, value: Any, minimum: int | None = 1) -> int:
         raise TypeError(f"{name} must be one whole number, not an array. Try int(values.median()).")
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a whole number, not {brief(value)}.")
-    if not float(value).is_integer():
+    if not isinstance(value, numbers.Integral) and not float(value).is_integer():
         raise ValueError(f"{name} must be a whole number, not {brief(value)}.")
     number = int(value)  # type: ignore[call-overload]
     if minimum is not None and number < minimum:

@@ -1,6 +1,8 @@
 """Process-wide options, and the limits beyond which work is refused."""
 
+import math
 from dataclasses import dataclass
+from pathlib import Path
 from types import TracebackType
 from typing import Any
 
@@ -9,6 +11,17 @@ from xr_mvjrqa._base.checks import flag, whole_number
 MAX_STEPS = 10_000_000
 MAX_RATES = 1_000
 MAX_SURROGATES = 100_000
+MAX_RESAMPLES = 10_000_000
+MAX_SYSTEMS = 5_000
+MAX_LAGS = 100_000
+MAX_DIMENSIONS = 1_000
+MAX_MODEL_STEPS = 10**9
+MAX_MODEL_VALUES = 10**11
+# More samples than any record has, and still safe to add to in 64 bits.
+ENDLESS = 2**62
+
+# Smaller work is not worth a look at the memory that is left.
+_TRIFLE = 2**26
 
 
 @dataclass
@@ -72,6 +85,8 @@ class set_options:
 
 
 def _size(n_bytes: float) -> str:
+    if n_bytes >= 2**70:
+        return "over a billion TiB"
     for unit in ("bytes", "KiB", "MiB", "GiB"):
         if n_bytes < 1024:
             return f"{n_bytes:.4g} {unit}"
@@ -79,13 +94,34 @@ def _size(n_bytes: float) -> str:
     return f"{n_bytes:,.1f} TiB"
 
 
-def check_bytes(what: str, n_bytes: int, way_out: str) -> None:
-    """Refuse an array beyond ``max_bytes``; ``way_out`` is a clause that says what to do."""
+def _bytes_left() -> float:
+    """Of this process's address space, which ``ulimit -v`` and batch systems cap."""
+    try:
+        import resource
+
+        cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+        used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+    except (ImportError, OSError):
+        return math.inf
+    return math.inf if cap == resource.RLIM_INFINITY else max(cap - used, 0)
+
+
+def check_bytes(what: str, n_bytes: int, way_out: str, peak: int = 0) -> None:
+    """Refuse an array beyond ``max_bytes``, or work beyond the memory that is left.
+
+    ``way_out`` is a clause that says what to do. ``peak`` counts the work arrays too.
+    """
     if n_bytes > SETTINGS.max_bytes:
         raise ValueError(
             f"{what} would take {_size(n_bytes)}, more than max_bytes "
             f"({_size(SETTINGS.max_bytes)}). {way_out.rstrip('.')}, "
             "or raise the limit with xr_mvjrqa.set_options(max_bytes=...)."
+        )
+    if (peak := max(peak, n_bytes)) > _TRIFLE and peak > (left := _bytes_left()):
+        raise ValueError(
+            f"{what} would need about {_size(peak)} in all. That is within max_bytes, but the "
+            f"memory limit of this process leaves only {_size(left)}. {way_out.rstrip('.')}, or "
+            "give the process more memory."
         )
 
 

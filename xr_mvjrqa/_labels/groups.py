@@ -9,9 +9,20 @@ import xarray as xr
 
 from xr_mvjrqa._arrays import plain
 from xr_mvjrqa._base.checks import brief, suggestion
+from xr_mvjrqa._base.settings import MAX_SYSTEMS, check_bytes, check_count
 from xr_mvjrqa._labels.options import Channels, Data, Weights, channel_dims
 from xr_mvjrqa._labels.systems import check_inputs
 from xr_mvjrqa._labels.weights import matched_weights
+
+
+def check_links(n_systems: int, bytes_each: int = 8) -> None:
+    """Refuse too many systems, before they or their links are listed."""
+    way_out = "Group them into fewer systems, or set each against one with dependence"
+    check_count("systems", n_systems, MAX_SYSTEMS, way_out)
+    n_links = n_systems * (n_systems - 1) // 2
+    # Listed, and with all its outputs, a link takes about 600 bytes.
+    size, peak = n_links * bytes_each, n_links * (600 + 2 * bytes_each)
+    check_bytes(f"The links of {n_systems:,} systems", size, way_out, peak)
 
 
 def named_inputs(systems: Mapping[Any, Data], call: str) -> dict[str, Data]:
@@ -20,6 +31,7 @@ def named_inputs(systems: Mapping[Any, Data], call: str) -> dict[str, Data]:
             'systems must map names to systems, as in {"eeg": eeg, "gaze": gaze}, not be a '
             f"{type(systems).__name__}. To split one array, use da.mvjrqa.{call}(by)."
         )
+    check_links(len(systems))
     inputs = {str(name): data for name, data in systems.items()}
     if len(inputs) < max(len(systems), 2):
         raise ValueError(f"A network needs two or more distinct names, not {list(systems)}.")
@@ -53,6 +65,7 @@ def split_by(data: Data, by: Hashable, dim: Hashable, channel: Channels, weights
     # Members lie along the grouped dimension itself if there is one, which keeps their labels.
     member = labels.dims[0] if labels.ndim == 1 else "_".join(map(str, labels.dims))
     codes, names = pd.factorize(labels.values.ravel())
+    check_links(len(names))
     grouped = isinstance(weights, xr.DataArray) and not set(labels.dims).isdisjoint(weights.dims)
     if grouped:
         over = {**weights.sizes, **labels.sizes}

@@ -10,7 +10,7 @@ import xarray as xr
 
 from xr_mvjrqa._arrays import plain, without_quantities
 from xr_mvjrqa._base.checks import brief, flag, one_of, real_number, suggestion, whole_number
-from xr_mvjrqa._base.settings import MAX_RATES, MAX_STEPS, check_count
+from xr_mvjrqa._base.settings import ENDLESS, MAX_RATES, MAX_STEPS, check_count
 from xr_mvjrqa._engine.states.states import NORMS
 from xr_mvjrqa._engine.structure.lines import KINDS
 
@@ -107,7 +107,7 @@ def _lines(given: StructureArgs, theiler: int) -> LineOptions | None:
         if window is not None:
             raise ValueError("diag_theiler applies to diagonal lines only, so it needs lines=True.")
         return None
-    window = theiler if window is None else whole_number("diag_theiler", window, 0)
+    window = theiler if window is None else min(whole_number("diag_theiler", window, 0), ENDLESS)
     if window < theiler:
         raise ValueError(
             f"diag_theiler={window} cannot bring back the pairs that theiler={theiler} leaves "

@@ -9,6 +9,7 @@ import xarray as xr
 
 from xr_mvjrqa._arrays import plain
 from xr_mvjrqa._base.checks import brief, suggestion
+from xr_mvjrqa._base.settings import check_bytes
 from xr_mvjrqa._labels.broadcast import positions
 from xr_mvjrqa._labels.options import Data
 
@@ -80,6 +81,9 @@ def regions(
     def masked(one: xr.DataArray) -> xr.DataArray:
         if set(dims).isdisjoint(one.dims):
             return one
+        if one.chunks is None:
+            way_out = "Use fewer regions at a time, or chunk the input"
+            check_bytes("The regions", one.nbytes * member.sizes[name], way_out)
         # As floats, booleans would no longer be categories.
         kept = (one.astype(object) if one.dtype == bool else one).where(member)
         return kept.transpose(name, ...).assign_attrs(one.attrs, channels_split_by=str(name))

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xr_mvjrqa._base.checks import whole_number
+from xr_mvjrqa._base.settings import ENDLESS, check_bytes
 from xr_mvjrqa._labels.by import TimeLabels
 from xr_mvjrqa._netcdf.conversion import safe_name
 from xr_mvjrqa._schedule.blocks import Windows
@@ -44,6 +45,9 @@ class Sweep(NamedTuple):
             found = {"origin": 0 * numbers, "label": numbers, "labels": self.by.codes[None]}
         if self.lags is None:
             return found
+        n = self.lags.size * len(found.get("origin", [0]))
+        way_out = "Use fewer lags, windows or labels"
+        check_bytes(f"A sweep of {n:,} analyses", 8 * n, way_out, peak=256 * n)
         lags = self.lags[:, None] if found else self.lags
         found = {name: array[None] for name, array in found.items()}
         origin = (-lags).clip(0) + found.get("origin", 0)
@@ -81,6 +85,7 @@ class SweepArgs(NamedTuple):
             return Sweep(self._lags(n_steps, check_length), None, None)
         size = whole_number("window, in samples,", self.window)
         step = size if self.step is None else whole_number("step, in samples,", self.step)
+        step = min(step, ENDLESS)
         if size > n_steps:
             raise ValueError(
                 f"window={size} is longer than the {n_steps} samples along {dim!r}. Use a shorter "
@@ -96,6 +101,8 @@ class SweepArgs(NamedTuple):
         parsed = []
         for lag in lag_sequence(self.lags):
             parsed.append(whole_number("Each lag, in samples,", lag, None))
+            if len(parsed) > 2 * n_steps:
+                break  # some must repeat
             whole = f"{'a window of ' * (self.window is not None)}{n_steps} steps"
             overlap = max(n_steps - abs(parsed[-1]), 0)
             check_length(overlap, f"At lag {parsed[-1]}, the overlap of {whole}")

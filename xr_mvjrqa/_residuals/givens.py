@@ -1,5 +1,6 @@
 """Reads ``given`` as regressors, and builds their design matrix if there are enough samples."""
 
+import itertools
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xr_mvjrqa._base.checks import brief, whole_number
+from xr_mvjrqa._base.settings import MAX_LAGS, check_bytes, check_count
 from xr_mvjrqa._engine.regression import precision
 from xr_mvjrqa._engine.states.channels import as_channels, infinite_values
 from xr_mvjrqa._labels.options import Data
@@ -49,9 +51,11 @@ def named_givens(given: Any) -> dict[str, Any]:
 def read_lags(lags: Any, n_steps: int, name: str = "lags") -> tuple[int, ...]:
     """The distinct lags, nearest to 0 first."""
     several = np.iterable(lags) and not isinstance(lags, str)
-    if several and hasattr(lags, "__len__") and len(lags) > 2 * n_steps:
+    listed = list(itertools.islice(lags, min(2 * n_steps, MAX_LAGS) + 1)) if several else [lags]
+    if several and len(listed) > 2 * n_steps:
         raise ValueError(f"{name} has more values than {n_steps} samples allow. Use fewer.")
-    found = {whole_number(name, lag, None) for lag in (lags if several else [lags])}
+    check_count("or more lags", len(listed), MAX_LAGS, "Use fewer")
+    found = {whole_number(name, lag, None) for lag in listed}
     if not found:
         raise ValueError(f"{name} is empty. Use {name}=0 for no delay.")
     if max(*found, 0) - min(*found, 0) >= max(n_steps, 1):
@@ -180,14 +184,12 @@ def read_design(
 ) -> Design:
     """``parts`` are (channel, time). ``seams`` marks the samples that start a segment."""
     n, segment = seams.size, np.cumsum(seams)
-    valid, steps = np.ones(n, bool), np.arange(n)
+    valid, steps, knowns = np.ones(n, bool), np.arange(n), []
     numbers, codes, error, n_measured = [], [], 2.0**-40, 0
     for part, regressor in zip(parts, regressors, strict=True):
         own_lags = lags[:1] if regressor.from_clock else lags
         rows = _live_channels(part, regressor)
-        known = ~np.isnan(rows).any(axis=0)
-        for lag in own_lags:
-            valid &= np.roll(known, lag)
+        knowns.append((~np.isnan(rows).any(axis=0), own_lags))
         if regressor.categorical:
             codes += [(row, lag) for row in rows for lag in own_lags]
             n_measured += 0 if regressor.from_clock else len(lags) * sum(map(_contrasts, rows))
@@ -208,6 +210,12 @@ def read_design(
             f"The fit has too many terms: {n_columns:,}, where the limit is {_MOST_COLUMNS:,}. "
             + _FEWER
         )
+    size = 8 * n * max(n_columns, len(codes))
+    # Making the terms orthogonal holds several copies of them.
+    check_bytes(f"A fit of {n:,} samples", size, "Use fewer lags or channels in given", 6 * size)
+    for known, own_lags in knowns:
+        for lag in own_lags:
+            valid &= np.roll(known, lag)
     for lag in lags:
         valid &= (steps >= lag) & (steps - lag < n) & (np.roll(segment, lag) == segment)
     delayed = (

@@ -283,7 +283,8 @@ def fitted_variable(
     task = partial(_task, regression, Response(name, state_axes, smallest_range), to)
     if not any(map(is_dask_collection, arrays)):
         way_out = "Chunk x, or name the channel dimensions of given in channel="
-        check_bytes(f"The residuals of {name}", 8 * math.prod(shape), way_out)
+        size = 8 * math.prod(shape)
+        check_bytes(f"The residuals of {name}", size, way_out, peak=3 * size)
         values: Any = task(*arrays)
     else:
         if not any(map(is_dask_collection, arrays[1:])):

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from xr_mvjrqa._base.checks import Seed, brief, flag, generator, suggestion, whole_number
-from xr_mvjrqa._base.settings import check_bytes
+from xr_mvjrqa._base.settings import MAX_RESAMPLES, check_bytes, check_count
 from xr_mvjrqa._base.version import __version__
 from xr_mvjrqa._base.warn import Notice, warn
 from xr_mvjrqa._engine.ratios import ratio
@@ -271,6 +271,7 @@ def contrast(
     dims = [dim for dim in values.dims if dim not in (over, design.along)]
     n_tests, signed = math.prod(values.sizes[dim] for dim in dims), design.statistic != "F"
     way_out = "Lower n_permutations"
+    check_count("permutations", job.n_draws - 1, MAX_RESAMPLES, way_out)
     width = job.n_observations * (job.n_levels if isinstance(job, Repeated) else 1)
     check_bytes(f"{job.n_draws:,} permutations", 24 * job.n_draws * width, way_out)
     if values.chunks is None:

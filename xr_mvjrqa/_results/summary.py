@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from xr_mvjrqa._base.checks import Seed, generator, real_number, suggestion, whole_number
 from xr_mvjrqa._base.float_errors import lenient
-from xr_mvjrqa._base.settings import check_bytes
+from xr_mvjrqa._base.settings import MAX_RESAMPLES, check_bytes, check_count
 from xr_mvjrqa._base.version import __version__
 from xr_mvjrqa._base.warn import warn
 from xr_mvjrqa._engine.blas import one_blas_thread
@@ -231,6 +231,7 @@ def summary(
     dims = _dimensions(result, over)
     confidence = _confidence(confidence)
     n_resamples = whole_number("n_resamples", n_resamples, 2)
+    check_count("resamples", n_resamples, MAX_RESAMPLES, "Lower n_resamples; 10,000 are ample")
     check_bytes(f"{n_resamples} resamples", 8 * n_resamples, "Lower n_resamples.")
     random = generator(rng)
     seed = int(rng) if isinstance(rng, numbers.Integral) else int(random.integers(2**63))

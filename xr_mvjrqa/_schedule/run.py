@@ -89,13 +89,16 @@ def _lazy(
 
 def check_outputs(job: Job, shape: _Index, lazy: bool) -> None:
     """Refuse results beyond ``max_bytes``; a lazy one needs only one recording's at a time."""
-    for output in job.outputs.values():
-        needed = output.shape if lazy else shape + output.shape
-        check_bytes(
-            f"A result of shape {needed}",
-            math.prod(needed) * output.dtype.itemsize,
-            "Ask for fewer recordings, rates or surrogates at a time",
-        )
+    largest = max(job.outputs.values(), key=lambda o: math.prod(o.shape) * o.dtype.itemsize)
+    each = sum(math.prod(o.shape) * o.dtype.itemsize for o in job.outputs.values())
+    needed, n = (largest.shape, 1) if lazy else (shape + largest.shape, math.prod(shape))
+    check_bytes(
+        f"A result of shape {needed}",
+        math.prod(needed) * largest.dtype.itemsize,
+        "Ask for fewer recordings, rates, surrogates, lengths or lags at a time",
+        # The blocks' results are joined into a copy, and a batch works on copies of its own.
+        peak=2 * each * (n + min(n, job.batch_size)),
+    )
 
 
 def run(

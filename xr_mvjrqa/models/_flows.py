@@ -242,6 +242,7 @@ def _drive_oscillator(
     size, n_couplings = len(driver.channels), sweep.couplings.size
     series = sweep.allocate()
     n_steps = (skip + sweep.n - 1) * substeps + 1
+    sweep.check_steps(n_steps, size + 2 * n_couplings, "n, skip or dt")
     rows = max(1, _BLOCK // (size + 2 * n_couplings))
     for trial, start in enumerate(starts):
         state = np.concatenate([start[:size], np.tile(start[size:], n_couplings)])
@@ -272,7 +273,7 @@ def _substeps(dt: float, spring: float) -> int:
     if dt == 0:
         raise ValueError("dt, the sampling interval, must be above 0.")
     # 0.07 / 0.01 is a hair above 7.
-    substeps = max(1, math.ceil(dt / _MAX_STEP - 1e-9))
+    substeps = max(1, math.ceil(min(dt / _MAX_STEP, 1e300) - 1e-9))
     if math.sqrt(spring) * dt / substeps > _MAX_TURN:
         raise ValueError(
             f"spring_constant={spring:g} is too stiff for steps of {dt / substeps:g}: the "

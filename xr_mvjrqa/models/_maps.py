@@ -137,7 +137,8 @@ def logistic(
     noise = real_number("dynamical_noise", dynamical_noise)
     low, high = ranges("initial_ranges", initial_ranges, "xy")
     series = sweep.allocate()
-    check_bytes(f"A run of {n_steps} steps", 16 * n_steps, "Lower n or skip.")
+    check_bytes(f"A run of {n_steps} steps", 16 * n_steps, "Lower n or skip.", 48 * n_steps)
+    sweep.check_steps(n_steps, 3 * sweep.couplings.size, "n or skip")
 
     random = generator(rng)
     starts = random.uniform([*low, 0], [*high, 2 * np.pi], size=(sweep.trials, 3))

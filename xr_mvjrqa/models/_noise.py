@@ -54,7 +54,7 @@ def add_noise(
             f"dim=.{suggestion(dim, x.dims)}"
         )
     level = real_number("level", level)
-    check_bytes("The noise", 8 * x.size, "Add it to a few recordings at a time.")
+    check_bytes("The noise", 8 * x.size, "Add it to a few recordings at a time.", 40 * x.size)
 
     clean = x.astype(np.float64)
     # By hand, since std() warns about dead channels. An infinity must not blank its channel.

@@ -9,7 +9,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xr_mvjrqa._base.checks import whole_number
-from xr_mvjrqa._base.settings import check_bytes
+from xr_mvjrqa._base.settings import (
+    MAX_MODEL_STEPS,
+    MAX_MODEL_VALUES,
+    MAX_STEPS,
+    check_bytes,
+    check_count,
+)
 
 Systems: TypeAlias = tuple[xr.DataArray, xr.DataArray]
 
@@ -81,12 +87,26 @@ class Sweep:
                 "so give each once, and use trials= for repeats."
             )
         trials, n = whole_number("trials", trials), whole_number("n", n)
+        size, way_out = (
+            8 * couplings.size * trials * n * n_variables,
+            "Simulate fewer couplings, trials or samples at a time",
+        )
+        # The systems are copied out of the runs, which need noise or a path beside them.
         check_bytes(
             f"A sweep of {couplings.size} couplings × {trials} trials × {n} samples",
-            8 * couplings.size * trials * n * n_variables,
-            "Simulate fewer couplings, trials or samples at a time.",
+            size,
+            way_out,
+            3 * size,
         )
+        check_count("trials", trials, MAX_STEPS, way_out)
+        check_count("variables", n_variables, MAX_STEPS, "Use a smaller size")
         return cls(model, couplings, given.ndim == 0, trials, n, n_variables)
+
+    def check_steps(self, n_steps: int, n_values: int, options: str) -> None:
+        """Refuse runs that would take hours. Each step of a trial computes ``n_values``."""
+        check_count("steps in a run", n_steps, MAX_MODEL_STEPS, f"Lower {options}")
+        total, way_out = self.trials * n_steps * n_values, f"Lower trials, {options}"
+        check_count("values to compute", total, MAX_MODEL_VALUES, way_out)
 
     def allocate(self) -> NDArray[np.float64]:
         """An unfilled array on (coupling, trial, time, variable)."""

@@ -230,7 +230,8 @@ def _prepare(job: Embedding, inputs: Inputs) -> _Series:
 
     if ("seams", 0) in inputs:
         # No delay can step over a gap as long as itself.
-        gaps = np.flatnonzero(inputs["seams", 0][0]).repeat(max(job.max_delay, job.delay or 0))
+        longest = max(min(job.max_delay, n_complete // 4), job.delay or 1)
+        gaps = np.flatnonzero(inputs["seams", 0][0]).repeat(longest)
         values, complete = np.insert(values, gaps, 0, axis=0), np.insert(complete, gaps, False)
 
     curve = np.full(job.max_delay + 1, np.nan)
