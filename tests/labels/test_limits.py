@@ -20,24 +20,24 @@ result = xr.Dataset({"jrci": ("trial", np.arange(8.0))})
 resource.setrlimit(resource.RLIMIT_AS, (3 * 10**9,) * 2)
 for call in sys.argv[1:]:
     try:
-        eval(call, {**globals(), **{n: getattr(xr_mvjrqa, n) for n in dir(xr_mvjrqa)}})
+        eval(call, vars(xr_mvjrqa) | globals())
         print("accepted", flush=True)
     except ValueError as error:
         print(error, flush=True)
 """
 REFUSALS = {
-    "residuals(long, long, lags=range(400))": "memory limit of this process",
-    "residuals(long, long, lags=range(10**19))": "limit of 100,000",
-    "residuals(x, y, lags=itertools.repeat(1))": "more values than 60 samples",
+    "long.mvjrqa.residuals(long, lags=range(400))": "memory limit of this process",
+    "long.mvjrqa.residuals(long, lags=range(10**19))": "limit of 100,000",
+    "x.mvjrqa.residuals(y, lags=itertools.repeat(1))": "more values than 60 samples",
     "cells(12_000).mvjrqa.network('cell')": "limit of 5,000",
     "cells(4_000).mvjrqa.network('cell')": "links of 4,000 systems",
-    "summary(result, n_resamples=10**8)": "limit of 10,000,000",
+    "result.mvjrqa.summary(n_resamples=10**8)": "limit of 10,000,000",
     "rqa(x, histograms=10**7)": "memory limit of this process",
     "cross(x, x, profile=5 * 10**6)": "memory limit of this process",
     "joint(long, long, lags=range(2_000), window=5_000, step=1)": "A sweep of",
     "dependence(x, y, n_surrogates=10**400)": "limit of 100,000",
-    "estimate_embedding(x, max_delay=10**8)": "smaller max_delay",
-    "estimate_embedding(long, max_embed=2_000)": "limit of 1,000",
+    "x.mvjrqa.estimate_embedding(max_delay=10**8)": "smaller max_delay",
+    "long.mvjrqa.estimate_embedding(max_embed=2_000)": "limit of 1,000",
     "models.linear(1, n=10**6)": "memory limit of this process",
     "models.logistic(0.1, skip=10**8)": "memory limit of this process",
     "models.lorenz(1, skip=10**12)": "steps in a run",

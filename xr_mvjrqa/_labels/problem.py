@@ -11,6 +11,7 @@ from dask import is_dask_collection
 
 from xr_mvjrqa._arrays import plain
 from xr_mvjrqa._base.settings import check_bytes
+from xr_mvjrqa._engine.jobs.analysis import SHORT_STATES
 from xr_mvjrqa._engine.jobs.recordings import Plan
 from xr_mvjrqa._engine.states.channels import checked_radius
 from xr_mvjrqa._engine.states.states import StateSpec
@@ -34,6 +35,22 @@ def _without_labels(data: Data, channel: set[Hashable], options: Options) -> Dat
     if not clashing:
         return data
     return data.drop_vars([key for key, c in data.coords.items() if clashing & set(c.dims)])
+
+
+def _n_recorded(system: System, dim: Hashable) -> int:
+    """The most steps with data in any recording. Only padded input in memory is read through."""
+    most = 0
+    for field in system.fields:
+        variable = field.variable
+        if variable.chunks is not None or variable.dtype.kind != "f" or not variable.size:
+            return int(variable.sizes[dim])
+        values = np.moveaxis(variable.values, variable.get_axis_num(dim), 0)
+        others = [d for d in variable.dims if d != dim]
+        channels = tuple(1 + k for k, d in enumerate(others) if d in field.channel_dims)
+        if not np.isnan(values[[0, -1]]).all(axis=channels).any(axis=0).all():
+            return len(values)
+        most = max(most, int((~np.isnan(np.fmax.reduce(values, axis=channels))).sum(axis=0).max()))
+    return most
 
 
 class Problem:
@@ -189,9 +206,11 @@ class Problem:
             channels = np.ones(width), categorical, system.unit_groups
             specs.append(StateSpec(system.name, *embedding, *channels))
         reach = frozenset(lag for spec in specs for lag in spec.lags)
-        return Plan(
-            tuple(specs), reach, n_steps, options.theiler, Target(options.rates, options.split)
-        )
+        target = Target(options.rates, options.split)
+        # Short recordings are never split into tasks, so their cost matters little.
+        long = self.systems if n_steps > SHORT_STATES else ()
+        recorded = tuple(_n_recorded(system, options.dim) for system in long)
+        return Plan(tuple(specs), reach, n_steps, options.theiler, target, n_recorded=recorded)
 
     def _aligned(self, variable: xr.Variable, core: tuple[Hashable, ...]) -> Any:
         """The data with every broadcast dimension in front, of size 1 where it has none."""

@@ -335,7 +335,7 @@ def _confidence(confidence: float) -> float:
 
 
 def is_contrast(result: xr.Dataset) -> bool:
-    return "difference" in result or "contrast_statistic" in result.attrs
+    return "difference" in result.data_vars or "contrast_statistic" in result.attrs
 
 
 def is_test_or_count(name: Hashable, values: xr.Variable) -> bool:

@@ -40,7 +40,7 @@ _SHORT_WORK = 1e8
 
 
 class Job(Protocol):
-    """What a scheduler needs to know. All of it follows from shapes, never from values."""
+    """What a scheduler needs to know. It follows from shapes, but padding lowers the cost."""
 
     @property
     def outputs(self) -> Outputs: ...
@@ -117,7 +117,7 @@ class Analysis:
                 2 * per_pair + 0.2 * planes * measure.passes(),
                 fixed + (1e5 if self._short else 1e6),
             )
-        return 1e-9 * (plan.n_states**2 / 2 * per_pair + plan.n_steps * per_state + fixed)
+        return 1e-9 * (plan.n_walked**2 / 2 * per_pair + plan.n_steps * per_state + fixed)
 
     @property
     def batch_size(self) -> int:

@@ -224,7 +224,7 @@ class Pattern:
 
     @property
     def seconds(self) -> float:
-        n, width = self.plan.n_steps, self.plan.specs[0].width
+        n, width = self.plan.n_walked, self.plan.specs[0].width
         side = min(n, width)
         own = 1e-9 * (n * n * (3 + side / 30) + n * width * (20 + side / 20) + 3 * side**3 + 3e6)
         return own + 3 * Analysis(self._plan_of_y, False).seconds

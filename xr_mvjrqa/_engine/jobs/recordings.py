@@ -1,5 +1,6 @@
 """A plan for an analysis, and the recordings made ready for it."""
 
+import math
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple, TypeGuard
 
@@ -31,11 +32,21 @@ class Plan(NamedTuple):
     theiler: int
     target: Target
     first_column: int = 0  # for cross recurrence, as in `ValidTimes`
+    # The most steps of each system that are not padding, where known. Only costs depend on them.
+    n_recorded: tuple[int, ...] = ()
 
     @property
     def n_states(self) -> int:
         """The most that a recording can have."""
         return self.n_steps - max(self.lags)
+
+    @property
+    def n_walked(self) -> int:
+        """About how many states, at most, have as many pairs as a recording."""
+        if self.first_column:
+            sides = self.first_column, self.n_steps - self.first_column
+            return math.isqrt(2 * math.prod(map(min, sides, self.n_recorded or sides)))
+        return min((self.n_states, *self.n_recorded))
 
 
 class Recordings(NamedTuple):

@@ -229,7 +229,7 @@ class TrialTest:
         else:
             per_pair = plan.target.n_planes * (1 + plan.target.split) * n_links * self.n_trials
             per_pair *= 3e-10 / LANES
-        return self.n_trials * (Analysis(plan, True).seconds + plan.n_steps**2 / 2 * per_pair)
+        return self.n_trials * (Analysis(plan, True).seconds + plan.n_walked**2 / 2 * per_pair)
 
     @property
     def largest_bytes(self) -> int:
