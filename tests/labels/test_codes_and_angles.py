@@ -143,3 +143,10 @@ def test_saved_coordinates_have_true_ranges_in_their_own_type(tmp_path):
     saved = xr.load_dataset(tmp_path / "result.nc")
     assert "valid_max" not in saved.depth.attrs
     assert saved.ice.flag_values.dtype == saved.ice.dtype
+
+
+@pytest.mark.parametrize("negative", ["({})", "{}-"])
+def test_negative_numbers_as_accountants_write_them_warn(negative):
+    cells = [negative.format(-n) if n < 0 else str(n) for n in range(-7, 7)]
+    with pytest.warns(UserWarning, match="not a number"):
+        from_dataframe(pd.DataFrame({"level": cells}), "level")

@@ -17,6 +17,8 @@ DECLARED = "declared_categories"
 # Up to this many distinct labels, such as doses, may well be categories.
 _FEW_LABELS = 10
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?%?")
+# As spreadsheets and laboratories write them: (2.5), 2.5-, <0.1 or $3.
+_MARKED_NUMBER = re.compile(rf"[(<>~≤≥$€£]? ?{_NUMBER.pattern} ?[-)*€°]?")
 _WHOLE_NUMBER = re.compile(r"[-+−]?\d+")
 # What programs write in place of a lost sample, in lower case.
 _PLACEHOLDER = re.compile(r"[-.?*_/]*|#.*|n/?a|nan|null|nil|missing|[-+]?inf|<na>")
@@ -80,6 +82,9 @@ def stray_word(values: np.ndarray) -> str | None:
     texts, counts = _texts(labels), np.bincount(codes[codes >= 0])
     words = np.array([not _NUMBER.fullmatch(text) for text in texts], bool)
     n_numbers = (~words).sum()
+    n_marked = sum(bool(_MARKED_NUMBER.fullmatch(text)) for text in texts)
+    if n_marked > max(n_numbers, _FEW_LABELS, 0.75 * len(texts)):
+        return texts[words.argmax()]
     if n_numbers < 2 or not words.any():
         return None
     share = counts[words].sum() / counts.sum()
