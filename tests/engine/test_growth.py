@@ -44,15 +44,16 @@ def test_padding_of_ragged_trials_changes_no_value(call, options):
 
 
 @pytest.mark.parametrize("long_first", [True, False])
-@pytest.mark.parametrize("width", [1, 3])
+@pytest.mark.parametrize("width", [1, 3, 20])
 def test_lines_of_a_long_series_against_a_short_one(long_first, width):
     long, short = np.sin(noise(7000, width, seed=0).cumsum("time") / 9), noise(70, width, seed=1)
     short = np.sin(short.cumsum("time") / 5)
     long[1900:4300] = short[5]  # lines that run through several groups of rows
     x, y = (long, short) if long_first else (short, long)
+    radius = 0.6 * width**0.6
     options = {"lines": "all", "histograms": 7000, "profile": 30}
-    result = xr_mvjrqa.cross(x, y, radius=0.6, normalize=None, **options)
-    plot = cdist(x, y) <= 0.6
+    result = xr_mvjrqa.cross(x, y, radius=radius, normalize=None, **options)
+    plot = cdist(x, y) <= radius
     diagonals = [plot.diagonal(k) for k in range(1 - len(x), len(y))]
     for kind, paths in ("diag", diagonals), ("vert", plot.T), ("white", ~plot.T):
         expected = np.bincount(runs(path.tolist() for path in paths), minlength=7001)[1:]
