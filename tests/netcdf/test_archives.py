@@ -310,3 +310,16 @@ def test_dates_lose_ranges_in_their_former_units(tmp_path):
     starts = ("trial", pd.date_range("2000", periods=2), {"valid_range": [1e5, 1e6], "note": "a"})
     _, attrs = stored(ANALYSES["rqa"](*systems(trial=starts)), tmp_path)["trial"]
     assert "valid_range" not in attrs and attrs["note"] == "a"
+
+
+@pytest.mark.parametrize("calendar", ["standard", "noleap"])
+def test_bounds_of_time_are_written_in_its_units(calendar, tmp_path):
+    days = xr.date_range("2001-01-01", periods=40, calendar=calendar)
+    x = xr.DataArray(np.random.default_rng(0).normal(size=40), {"time": days})
+    result = x.mvjrqa.rqa(0.2, window=20)
+    result["edges"] = xr.concat([result.window_start, result.window_end], "end").variable.T
+    result.time.attrs["bounds"] = "edges"
+    result.mvjrqa.save(tmp_path / "bounds.nc")
+    raw = xr.load_dataset(tmp_path / "bounds.nc", decode_times=False)
+    assert raw.edges.attrs.get("units", raw.time.units) == raw.time.units
+    assert (raw.edges - raw.time).values.tolist() == [[-10, 9], [-10, 9]]

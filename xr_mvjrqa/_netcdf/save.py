@@ -17,6 +17,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xr_mvjrqa._base.warn import outside_caller, warn
@@ -260,6 +261,12 @@ def _encoded(
     for name, variable in named.items():
         if variable.dtype.kind == "f" and (variable.dims == (name,) or name in bounds):
             variable.encoding["_FillValue"] = None
+        if (
+            variable.dtype.kind in "MO"
+            and variable.ndim == 1
+            and variable.attrs.get("bounds") in named
+        ):
+            _share_time_units(variable, named[variable.attrs["bounds"]])
     return fresh
 
 
@@ -363,3 +370,12 @@ def _copy_access_list(old: Path, new: Path) -> None:
             os.removexattr(new, _ACCESS_LIST)  # inherited from the folder
         with suppress(OSError):
             os.setxattr(new, _ACCESS_LIST, os.getxattr(old, _ACCESS_LIST))
+
+
+def _share_time_units(time: xr.Variable, bounds: xr.Variable) -> None:
+    """CF reads bounds in the units of their coordinate, where xarray would give each its own."""
+    if time.dtype != bounds.dtype or not hasattr(time.to_index()[0], "timetuple"):
+        return
+    both = xr.Variable("stamp", np.concatenate([bounds.values.ravel(), time.values]))
+    units = xr.coders.CFDatetimeCoder().encode(both).attrs["units"]
+    time.encoding["units"] = bounds.encoding["units"] = units
