@@ -7,7 +7,7 @@ import numpy as np
 import rivals
 import specialist
 from harness import best_time, header, in_fresh_process, peak_mb, row, seconds, warm_time
-from workloads import WORKLOADS
+from workloads import RECORDINGS, WORKLOADS
 
 # pyunicorn takes minutes for a sweep, so it is timed on this many recordings and scaled up.
 PYUNICORN_RECORDINGS = 50
@@ -42,13 +42,17 @@ def specialist_and_ours(workload):
     x, y = workload.data()
     theirs = partial(specialist.joint_counts, x, y, workload.rates)
     own = partial(xr_mvjrqa.joint, x, y, list(workload.rates))
-    np.testing.assert_allclose(theirs().sum(), (own().jrr * own().n_pairs).sum() / 2, rtol=0.01)
-    return np.min([[best_time(call, 0.3)[0] for call in (theirs, own)] for _ in range(8)], axis=0)
+    result = best_time(own, 1e-9)[1]
+    np.testing.assert_allclose(theirs().sum(), (result.jrr * result.n_pairs).sum() / 2, rtol=0.01)
+    return np.min([[best_time(call, 0.3)[0] for call in (theirs, own)] for _ in range(5)], axis=0)
 
 
-def against_the_specialist():
+def against_the_specialist(leave_out=()):
     header("Workload", "Shape", "xr_mvjrqa", "Float32 NumPy", "Ratio")
-    for name, workload in WORKLOADS.items():
+    installed = {name: real for name, real in RECORDINGS.items() if real.path.exists()}
+    for name, workload in {**WORKLOADS, **installed}.items():
+        if name in leave_out:
+            continue
         theirs, own = in_fresh_process(specialist_and_ours, workload)
         row(f"`{name}`", workload, seconds(own), seconds(theirs), f"{theirs / own:.1f}×")
 
@@ -71,6 +75,10 @@ def against_scipy_and_pyunicorn():
         scipy_cell = f"{seconds(baseline)}, {baseline_memory:,.0f} MB"
         row(f"`{name}`", ours_cell, scipy_cell, f"{baseline / time:.1f}×", *peer)
     print("\nEvery joint count agrees with SciPy's.")
+
+
+def quick():
+    against_the_specialist(leave_out=["smooth"])
 
 
 def main():

@@ -5,6 +5,7 @@ import importlib
 
 TABLES = {
     "main": "main_table",
+    "specialist": "main_table:quick",
     "features": "features",
     "maps": "maps",
     "links": "links",
@@ -34,5 +35,6 @@ if __name__ == "__main__":
     if unknown := set(tables) - {*TABLES, "all"}:
         parser.error(f"no table {unknown}; choose from {[*TABLES, 'all']}")
     describe_machine()
-    for table in TABLES if "all" in tables else tables:
-        importlib.import_module(TABLES[table]).main()
+    for table in [name for name in TABLES if name != "specialist"] if "all" in tables else tables:
+        module, _, function = TABLES[table].partition(":")
+        getattr(importlib.import_module(module), function or "main")()

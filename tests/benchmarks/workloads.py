@@ -1,9 +1,12 @@
 """The benchmark's inputs: seeded Gaussian noise unless stated."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+
+REAL_DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 
 
 def like_eeg(rng, shape):
@@ -46,4 +49,31 @@ WORKLOADS = {
     "long": Workload(1, 10_000, (3, 2)),
     "field": Workload(1, 2_000, (10_000, 1)),
     "smooth": Workload(1, 30_000, (64, 2), smooth=True),
+}
+
+
+class Recording(NamedTuple):
+    """A real EEG file's varying channels, centred for the specialist's sake."""
+
+    path: Path
+    y_channels: tuple[str, ...] = ()  # The last three unless named.
+    rates: tuple[float, ...] = (0.02,)
+
+    def data(self):
+        import mne
+
+        raw = mne.io.read_raw(self.path, verbose="error")
+        values = raw.get_data().T
+        varying = np.ptp(values, axis=0) > 0
+        names, values = np.array(raw.ch_names)[varying], (values - values.mean(axis=0))[:, varying]
+        in_y, dims = np.isin(names, self.y_channels or names[-3:]), ("trial", "time", "channel")
+        return [xr.DataArray(values[None, :, own].copy(), dims=dims) for own in (~in_y, in_y)]
+
+    def __str__(self):
+        return self.path.name
+
+
+RECORDINGS = {
+    "eeglab": Recording(REAL_DATA / "eeg/eeglab/eeglab_data.set", ("EOG1", "EOG2")),
+    "surgery": Recording(REAL_DATA / "eeg/surgery/1_1_4.edf"),
 }
