@@ -18,7 +18,6 @@ def main() -> None:
     output.mkdir(parents=True, exist_ok=True)
 
     print("A Lorenz system (3 channels) drives an oscillator (2): 4 couplings x 100 trials.")
-    print("The first run also compiles the library's kernels.", flush=True)
     x, y = xr_mvjrqa.models.lorenz([0, 0.1, 0.2, 0.4], trials=100, rng=0)
     result = x.mvjrqa.joint(y, rr=[0.01, 0.015, 0.02, 0.03, 0.05, 0.1])
 

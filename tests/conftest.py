@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from xr_mvjrqa._engine.compiling import ALLOWANCE
 from xr_mvjrqa._engine.jobs import analysis, counting
 from xr_mvjrqa._engine.surrogates import shifts
 from xr_mvjrqa._engine.thresholds import search, sorted_values
@@ -12,6 +13,9 @@ from xr_mvjrqa._engine.tiles import features, integers
 from xr_mvjrqa._schedule import run
 
 REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+# Tests take the kernels unless they ask for NumPy, whatever is on the disk.
+ALLOWANCE.seconds = 0.0
 
 
 @pytest.fixture(scope="session")
@@ -22,10 +26,12 @@ def real_data():
     return REAL_DATA
 
 
-@pytest.fixture(params=["batched", "searched", "portioned"])
+@pytest.fixture(params=["numpy", "batched", "searched", "portioned"])
 def route(request, monkeypatch):
     """Sends small inputs down each route that size would otherwise choose."""
-    if request.param != "batched":
+    if request.param == "numpy":
+        monkeypatch.setattr(ALLOWANCE, "seconds", np.inf)
+    elif request.param != "batched":
         monkeypatch.setattr(analysis, "SHORT_STATES", 0)
         monkeypatch.setattr(search, "FEW", 64)
         monkeypatch.setattr(

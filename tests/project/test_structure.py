@@ -17,6 +17,8 @@ PACKAGE = Path(xr_mvjrqa.__file__).parent
 LAYERS = [
     ["_base"],
     ["_kernels"],
+    ["_engine.compiling"],
+    ["_engine.light_kernels"],
     ["_engine.blas", "_engine.outputs", "_engine.ratios", "_engine.runner", "_engine.threads"],
     ["_engine.states", "_engine.regression", "_engine.reduction"],
     ["_engine.tiles"],

@@ -13,6 +13,7 @@ from dask.task_spec import Task, TaskRef
 
 from xr_mvjrqa._base.settings import check_bytes
 from xr_mvjrqa._base.warn import warn
+from xr_mvjrqa._engine.compiling import numpy_can_afford
 from xr_mvjrqa._engine.jobs.analysis import Job
 from xr_mvjrqa._engine.outputs import Arrays
 from xr_mvjrqa._schedule.blocks import (
@@ -117,7 +118,8 @@ def run(
     n_recordings, n_slots = math.prod(shape), count_slots()
     if lazy:
         operands = as_lazy(operands, len(shape))
-    n_portions = count_portions(job, n_recordings, n_slots)
+    in_full = numpy_can_afford(job.seconds * n_recordings) and getattr(job, "fits_in_full", False)
+    n_portions = 1 if in_full else count_portions(job, n_recordings, n_slots)
     sizes = (1,) * len(shape)
     if n_portions == 1:
         sizes = block_shape(job, shape, operands.values(), n_slots)

@@ -4,6 +4,7 @@ They share a file because Numba's cache does not notice a changed callee in anot
 """
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from xr_mvjrqa._kernels.jit import kernel
@@ -39,7 +40,7 @@ def iterate_maps(
             )
 
 
-@kernel
+@register_jitable
 def _velocity(
     flow: int,
     parameters: NDArray[np.float64],
@@ -49,7 +50,7 @@ def _velocity(
     out: NDArray[np.float64],
 ) -> None:
     """The time derivative of the driver's variables, followed by (u, v) for each coupling."""
-    size = state.size - 2 * couplings.size
+    size = len(state) - 2 * couplings.size
     if flow == LORENZ:
         x, y, z = state[0], state[1], state[2]
         out[0] = parameters[0] * (y - x)
@@ -79,19 +80,20 @@ def integrate(
     """Advance ``state`` by one Runge–Kutta step and one kick for each row of ``path``.
 
     A row holds the state before its step. The driver does not feel the oscillator, so one
-    driver serves the oscillators of all couplings, and they share their kicks.
+    driver serves the oscillators of all couplings, and they share their kicks. As plain Python, it
+    also takes ``kicks``, ``state`` and ``path`` with a last axis of trials.
     """
-    size = state.size - 2 * couplings.size
-    probe, slope = np.empty(state.size), np.empty(state.size)
+    size = len(state) - 2 * couplings.size
+    probe, slope = np.empty(state.shape), np.empty(state.shape)
     for t in range(path.shape[0]):
-        for k in range(state.size):
+        for k in range(len(state)):
             path[t, k] = probe[k] = state[k]
         for stage in range(4):
             _velocity(flow, parameters, spring, couplings, probe, slope)
             reach = step if stage == 2 else step / 2
             share = step / 6 if stage == 0 or stage == 3 else step / 3
-            for k in range(state.size):
+            for k in range(len(state)):
                 state[k] += share * slope[k]
                 probe[k] = path[t, k] + reach * slope[k]
-        for k in range(state.size):
+        for k in range(len(state)):
             state[k] += kicks[t, k if k < size else size + (k - size) % 2]

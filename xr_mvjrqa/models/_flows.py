@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from xr_mvjrqa._base.checks import Seed, generator, real_number, whole_number
 from xr_mvjrqa._base.public import entry_point
+from xr_mvjrqa._engine.compiling import spend_on_numpy
 from xr_mvjrqa.models._compiled import LORENZ, LORENZ96, integrate
 from xr_mvjrqa.models._sweep import Sweep, Systems, as_written, numbers, ranges
 
@@ -17,6 +18,8 @@ _MAX_STEP = 0.01
 _MAX_TURN = 0.3
 # Values computed in one compiled call: bounds the memory, and lets Ctrl-C through.
 _BLOCK = 2**20
+# Counted for each variable.
+_MOST_STEPS_IN_NUMPY = 2**15
 
 
 @dataclass(frozen=True)
@@ -244,21 +247,27 @@ def _drive_oscillator(
     n_steps = (skip + sweep.n - 1) * substeps + 1
     sweep.check_steps(n_steps, size + 2 * n_couplings, "n, skip or dt")
     rows = max(1, _BLOCK // (size + 2 * n_couplings))
-    for trial, start in enumerate(starts):
-        state = np.concatenate([start[:size], np.tile(start[size:], n_couplings)])
+    width = size + 2 * n_couplings
+    # A short run takes all its trials at once in NumPy, which is quicker than compiling.
+    is_short = n_steps * width <= min(_MOST_STEPS_IN_NUMPY, 4 * _BLOCK // len(starts))
+    at_once = is_short and n_steps <= rows and spend_on_numpy(n_steps * width * 1e-6)
+    advance = getattr(integrate, "py_func", integrate) if at_once else integrate
+    for trial in [slice(None)] if at_once else range(len(starts)):
+        start = starts[trial]
+        state = np.concatenate([start[..., :size], np.tile(start[..., size:], n_couplings)], -1)
         for first in range(0, n_steps, rows):
-            path = np.empty((min(rows, n_steps - first), state.size))
-            shape = (len(path), size + 2)
+            path = np.empty((*start.shape[:-1], min(rows, n_steps - first), width))
+            shape = (*path.shape[:-1], size + 2)
             kicks = random.normal(0, kick, shape) if kick else np.zeros(shape)
-            integrate(
-                driver.flow, driver.parameters, spring, sweep.couplings, step, kicks, state, path
-            )
+            arrays = [np.moveaxis(a, 0, -1) if at_once else a for a in (kicks, state, path)]
+            with np.errstate(all="ignore"):
+                advance(driver.flow, driver.parameters, spring, sweep.couplings, step, *arrays)
             sample = max(skip, -(-first // substeps))
-            kept = path[sample * substeps - first :: substeps]
-            target = series[:, trial, sample - skip : sample - skip + len(kept)]
-            target[..., :size] = kept[:, :size]
-            target[..., size:] = kept[:, size:].reshape(-1, n_couplings, 2).swapaxes(0, 1)
-
+            kept = path[..., sample * substeps - first :: substeps, :]
+            target = series[:, trial, sample - skip : sample - skip + kept.shape[-2]]
+            target[..., :size] = kept[..., :size]
+            oscillators = kept[..., size:].reshape(*kept.shape[:-1], n_couplings, 2)
+            target[..., size:] = np.moveaxis(oscillators, -2, 0)
     sweep.refuse_diverged(
         np.isfinite(series),
         "its values overflowed",

@@ -5,8 +5,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from xr_mvjrqa._engine.compiling import numpy_can_afford, spend_on_numpy
 from xr_mvjrqa._engine.jobs.counting import Counted, count_long, count_short
 from xr_mvjrqa._engine.jobs.cross import prepare_cross
+from xr_mvjrqa._engine.jobs.in_full import MOST_STEPS, count_in_full
 from xr_mvjrqa._engine.jobs.recordings import Plan, Recordings, prepare
 from xr_mvjrqa._engine.matrices import (
     Matrices,
@@ -17,7 +19,7 @@ from xr_mvjrqa._engine.matrices import (
 )
 from xr_mvjrqa._engine.outputs import Arrays, Axis, Output, Outputs
 from xr_mvjrqa._engine.ratios import ratio
-from xr_mvjrqa._engine.runner import Runner
+from xr_mvjrqa._engine.runner import Runner, Serial
 from xr_mvjrqa._engine.states.screening import N_FLAGS
 from xr_mvjrqa._engine.structure.timeline import count_matrices
 from xr_mvjrqa._engine.thresholds.rule import (
@@ -131,17 +133,31 @@ class Analysis:
         in_time = int(_BATCH_SECONDS / self.seconds)
         return max(min(_BATCH_PAIRS // pairs, _BATCH_VALUES // max(values, 1), in_time), 1)
 
+    @property
+    def fits_in_full(self) -> bool:
+        """Whether NumPy could do it on full matrices."""
+        is_small = self._short and self.plan.n_steps <= MOST_STEPS and not self.plan.first_column
+        return is_small and all(getattr(m, "fits_in_full", False) for m in self.measures)
+
     def run(self, runner: Runner, inputs: Any) -> Any:
         ready = prepare_cross if self.plan.first_column else prepare
         recordings = runner.call(ready, self.plan, inputs, runner.threads)
-        if self._short:
+        in_full = (
+            isinstance(runner, Serial)
+            and numpy_can_afford(0)
+            and self.fits_in_full
+            and spend_on_numpy(self.seconds * len(recordings.valid_times.times))
+        )
+        if in_full:
+            found = count_in_full(recordings, self.paired)
+        elif self._short:
             found = runner.call(count_short, recordings, self.paired)
         else:
             found = count_long(runner, self.plan, recordings, self.paired)
         arrays = runner.call(_rates, recordings, found)
         matrices = runner.call(_matrices, self.plan, recordings, arrays) if self.measures else None
         for measure in self.measures:
-            taken = measure.take(runner, matrices)
+            taken = measure.take_in_full(matrices) if in_full else measure.take(runner, matrices)  # type: ignore[attr-defined]
             arrays = runner.call(_with_measure, self.plan, measure, arrays, taken)
         return arrays
 

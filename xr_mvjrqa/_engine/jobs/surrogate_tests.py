@@ -9,12 +9,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from xr_mvjrqa._engine.compiling import spend_on_numpy
+from xr_mvjrqa._engine.jobs import in_full
 from xr_mvjrqa._engine.jobs.analysis import Analysis
 from xr_mvjrqa._engine.jobs.recordings import Inputs, Plan, prepare
 from xr_mvjrqa._engine.matrices import Matrices, has_pairs, make_matrices, on_time_axis
 from xr_mvjrqa._engine.outputs import Arrays, Axis, Output, Outputs
 from xr_mvjrqa._engine.ratios import ratio
-from xr_mvjrqa._engine.runner import Runner
+from xr_mvjrqa._engine.runner import Runner, Serial
 from xr_mvjrqa._engine.surrogates.artefacts import (
     N_NAMED,
     carrying_times,
@@ -31,7 +33,7 @@ from xr_mvjrqa._engine.surrogates.contributions import (
 )
 from xr_mvjrqa._engine.surrogates.profiles import Links, Profiles, profiles_on
 from xr_mvjrqa._engine.surrogates.shifts import Shifted, Shifting, shift
-from xr_mvjrqa._engine.surrogates.statistics import ONE_LINK, Statistic
+from xr_mvjrqa._engine.surrogates.statistics import ONE_LINK, Correlation, Jrci, Statistic
 from xr_mvjrqa._kernels.lanes import LANES
 
 NO_SHIFTS = Shifting(0, 1, 0)
@@ -94,6 +96,19 @@ class LagMatched:
         if self.shifting.n_surrogates:
             shifted = shift(runner, profiles, self.links, self.shifting)
         return runner.call(self._finish, profiles, shifted, parts)
+
+    @property
+    def fits_in_full(self) -> bool:
+        is_plain = not (self.links.directed or self.by_time or self.interval)
+        return is_plain and (self.statistic is None or type(self.statistic) in (Correlation, Jrci))
+
+    def take_in_full(self, matrices: Matrices | None) -> Arrays | None:
+        if matrices is None:
+            return None
+        profiles, shifted = in_full.profiles_in_full(matrices, self.links), None
+        if self.shifting.n_surrogates:
+            shifted = in_full.shifted_in_full(profiles, self.links, self.shifting)
+        return self._finish(profiles, shifted, None)
 
     def _finish(
         self, profiles: Profiles | None, shifted: Shifted | None, parts: Arrays | None
@@ -238,8 +253,26 @@ class TrialTest:
         pairings = self.n_trials * max(4 * plan.target.n_planes * n_links, 2 * LANES)
         return 8 * self.n_trials * max(states, pairings, self.n_surrogates)
 
+    @property
+    def fits_in_full(self) -> bool:
+        is_small = self.n_trials * self.plan.n_steps**2 <= in_full.MOST_PAIRS
+        is_plain = type(self.statistic) in (Correlation, Jrci)
+        return is_small and is_plain and Analysis(self.plan, True).fits_in_full
+
+    def _in_full(self, matrices: Matrices | None) -> np.ndarray | None:
+        if matrices is None:
+            return None
+        if isinstance(self.statistic, Jrci):
+            jrr = in_full.paired_jrr_in_full(matrices, self.statistic.links)
+            return self.statistic.from_jrr(matrices, jrr)
+        return in_full.paired_correlations_in_full(matrices)
+
     def run(self, runner: Runner, inputs: Any) -> Any:
-        pairings = self.statistic.by_trials(runner, runner.call(_matrices, self.plan, inputs))
+        matrices = runner.call(_matrices, self.plan, inputs)
+        if isinstance(runner, Serial) and self.fits_in_full and spend_on_numpy(self.seconds):
+            pairings = self._in_full(matrices)
+        else:
+            pairings = self.statistic.by_trials(runner, matrices)
         return runner.call(self._finish, pairings, runner.call(_usable, inputs))
 
     def _finish(self, pairings: np.ndarray | None, usable: np.ndarray) -> Arrays:

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xr_mvjrqa._engine.light_kernels import describe_channels, embed_states
 from xr_mvjrqa._engine.runner import add_up
 from xr_mvjrqa._engine.states.channels import read_only
 from xr_mvjrqa._engine.states.screening import Channels, UnitGroup, flag_channels, only_rounding
 from xr_mvjrqa._engine.states.valid_times import ValidTimes
 from xr_mvjrqa._engine.threads import in_pieces
 from xr_mvjrqa._kernels.distance import LARGEST, SQUARES, SUM, pair_keys
-from xr_mvjrqa._kernels.samples import Scaling, describe_channels, embed_states
+from xr_mvjrqa._kernels.samples import Scaling
 
 NORMS = {"euclidean": SQUARES, "manhattan": SUM, "chebyshev": LARGEST, "hamming": SUM}
 

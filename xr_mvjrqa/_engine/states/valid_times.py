@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xr_mvjrqa._engine.light_kernels import count_pairs, find_missing
 from xr_mvjrqa._engine.runner import add_up
 from xr_mvjrqa._engine.states.channels import infinite_values
 from xr_mvjrqa._engine.threads import in_pieces
 from xr_mvjrqa._kernels.lanes import LANES
-from xr_mvjrqa._kernels.samples import find_missing
-from xr_mvjrqa._kernels.tiles import count_pairs
 
 
 class Coverage(NamedTuple):

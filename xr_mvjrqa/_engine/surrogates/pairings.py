@@ -71,7 +71,7 @@ def _weighted(matrices: Matrices, counts: np.ndarray, a: int, b: int) -> np.ndar
     return 2 * add_up([of_a[p] * of_b[q] * counts[:, :, p, :, q] for p, q in planes])
 
 
-def _joint_rates(trials: OnTimeAxis | None, links: Links, counts: np.ndarray) -> np.ndarray | None:
+def joint_rates(trials: OnTimeAxis | None, links: Links, counts: np.ndarray) -> np.ndarray | None:
     if trials is None:
         return None
     matrices, own = trials.matrices, trials.matrices.self_weights.swapaxes(1, 2)
@@ -87,7 +87,7 @@ def paired_jrr(runner: Runner, matrices: Any, links: Links) -> Any:
     """The steps that give each pairing's (link, rate, trial, trial) JRR, or None."""
     trials = runner.call(on_time_axis, matrices)
     return runner.call(
-        _joint_rates, trials, links, runner.fan(_count_overlaps, add_up, trials, links)
+        joint_rates, trials, links, runner.fan(_count_overlaps, add_up, trials, links)
     )
 
 
@@ -134,11 +134,11 @@ def _products_of_rows(trials: OnTimeAxis, profiles: Profiles, leaf: int) -> np.n
     return found
 
 
-def _same_gaps(trials: OnTimeAxis) -> bool:
+def same_gaps(trials: OnTimeAxis) -> bool:
     return bool((trials.valid == trials.valid[0]).all())
 
 
-def _rounding_unit(trials: OnTimeAxis) -> float:
+def rounding_unit(trials: OnTimeAxis) -> float:
     """Sums are rounded to whole multiples of this, which add up the same in any order."""
     return float(2.0 ** (np.frexp(trials.matrices.valid_times.n_pairs.max())[1] - 58))
 
@@ -146,8 +146,8 @@ def _rounding_unit(trials: OnTimeAxis) -> float:
 def _rounded_total(
     of_leaf: Callable[[int], np.ndarray], trials: OnTimeAxis, portion: Portion
 ) -> np.ndarray | None:
-    """The sum over a portion's leaves of rows, in units of `_rounding_unit`."""
-    total, unit = None, _rounding_unit(trials)
+    """The sum over a portion's leaves of rows, in units of `rounding_unit`."""
+    total, unit = None, rounding_unit(trials)
     with one_blas_thread():
         for leaf in trials.filled[portion.number :: portion.total].tolist():
             whole = np.rint(of_leaf(leaf) / unit).astype(np.int64)
@@ -158,7 +158,7 @@ def _rounded_total(
 def _sum_products(
     trials: OnTimeAxis | None, profiles: Profiles, portion: Portion
 ) -> np.ndarray | None:
-    if trials is None or _same_gaps(trials):
+    if trials is None or same_gaps(trials):
         return _count_overlaps(trials, Links(joint=((0, 1),)), portion)
     return _rounded_total(partial(_products_of_rows, trials, profiles), trials, portion)
 
@@ -169,20 +169,20 @@ def _inner_products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return first.swapaxes(0, 1) @ second.transpose(1, 2, 0)
 
 
-def _correlations(
+def correlations(
     trials: OnTimeAxis | None, profiles: Profiles, total: np.ndarray
 ) -> np.ndarray | None:
     if trials is None:
         return None
     times, pairs = _common_counts(trials.valid, trials.valid, trials.matrices.valid_times.theiler)
-    if _same_gaps(trials):
+    if same_gaps(trials):
         # An excess then sums to 0 at every lag, which leaves three plain terms.
         (p_x, p_y), (s_x, s_y) = profiles.profiles, profiles.row_sums
         products = _weighted(trials.matrices, total[0], 0, 1)
         products -= _inner_products(p_x * profiles.pairs[0], p_y)
         products -= row_factor(times) * _inner_products(s_x, s_y)
     else:
-        products = np.where(times > 2, total * _rounding_unit(trials), np.nan)
+        products = np.where(times > 2, total * rounding_unit(trials), np.nan)
     of_x, of_y = norms(profiles).swapaxes(1, 2)
     own = np.sqrt(np.diagonal(pairs))
     return products / (of_x[..., None] * of_y[:, None]) * ratio(np.outer(own, own), pairs)
@@ -193,7 +193,7 @@ def paired_correlations(runner: Runner, matrices: Any) -> Any:
     trials = runner.call(on_time_axis, matrices)
     profiles = profiles_on(runner, trials, Links())
     total = runner.fan(_sum_products, add_up, trials, profiles)
-    return runner.call(_correlations, trials, profiles, total)
+    return runner.call(correlations, trials, profiles, total)
 
 
 def _gains_of_rows(trials: OnTimeAxis, links: Links, profiles: Profiles, leaf: int) -> np.ndarray:
@@ -240,7 +240,7 @@ def _scaled_gains(
     if trials is None:
         return None
     pairs = _common_counts(trials.has_later, trials.valid, trials.matrices.valid_times.theiler)[1]
-    sums = total * _rounding_unit(trials) * ratio(np.diagonal(pairs)[:, None], pairs)
+    sums = total * rounding_unit(trials) * ratio(np.diagonal(pairs)[:, None], pairs)
     # In these units, rounding is as large as it is for the other statistics.
     squares = profiles.squares.mean(axis=1)
     sizes = np.sqrt([squares[a] * squares[b] for a, b in links.directed]).clip(min=1)

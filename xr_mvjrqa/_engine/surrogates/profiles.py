@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from xr_mvjrqa._engine.light_kernels import pairs_by_lag, subtract_row_sums
 from xr_mvjrqa._engine.matrices import Matrices, OnTimeAxis, Placed
 from xr_mvjrqa._engine.runner import Portion, Runner, add_up
 from xr_mvjrqa._engine.tiles.layout import block_batches
 from xr_mvjrqa._engine.tiles.walk import plane_overlaps
 from xr_mvjrqa._kernels.bits import count_by_lag_and_time
 from xr_mvjrqa._kernels.lanes import LANES
-from xr_mvjrqa._kernels.profiles import pairs_by_lag, subtract_row_sums
 
 # Whole numbers of unordered pairs, so that it cannot matter how the tiles were dealt out.
 # A system's own counts are those of its distinct recordings.
@@ -157,7 +157,7 @@ def _of_system(
     return profiles, row_sums, squares, _expected(2 * pairs, profiles, profiles)
 
 
-def _summed(axis: OnTimeAxis | None, links: Links, counts: _Counts) -> Profiles | None:
+def from_counts(axis: OnTimeAxis | None, links: Links, counts: _Counts) -> Profiles | None:
     if axis is None:
         return None
     matrices, weights, valid = axis.matrices, axis.matrices.weights, axis.valid
@@ -177,4 +177,4 @@ def _summed(axis: OnTimeAxis | None, links: Links, counts: _Counts) -> Profiles 
 
 def profiles_on(runner: Runner, axis: Any, links: Links) -> Any:
     """The steps that give `Profiles`, or None, from `OnTimeAxis`, or None."""
-    return runner.call(_summed, axis, links, runner.fan(_count, _merge, axis, links))
+    return runner.call(from_counts, axis, links, runner.fan(_count, _merge, axis, links))

@@ -12,13 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xr_mvjrqa._engine.light_kernels import gather
 from xr_mvjrqa._engine.matrices import Placed, Repeats
 from xr_mvjrqa._engine.runner import Portion
 from xr_mvjrqa._engine.states.valid_times import ValidTimes
 from xr_mvjrqa._engine.tiles.layout import BLOCK
 from xr_mvjrqa._kernels.bits import scatter_diagonals
 from xr_mvjrqa._kernels.lanes import GROUP, LANES
-from xr_mvjrqa._kernels.ring import Places, gather
+from xr_mvjrqa._kernels.ring import Places
 
 _DIAGONALS_AT_ONCE = 512
 _WORDS_AT_ONCE = 2**22

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from xr_mvjrqa._engine.light_kernels import describe_rows
 from xr_mvjrqa._engine.ratios import ratio
-from xr_mvjrqa._kernels.moments import describe_rows
 
 # Values this close, in units of 1 or of their own size, differ only by rounding.
 ROUNDING = 1e-10

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from xr_mvjrqa._engine.light_kernels import rotated_products
 from xr_mvjrqa._engine.matrices import Placed
 from xr_mvjrqa._engine.ratios import ratio
 from xr_mvjrqa._engine.runner import Portion, Runner, add_up
@@ -23,7 +24,6 @@ from xr_mvjrqa._engine.surrogates.ring import (
     portion_diagonals,
 )
 from xr_mvjrqa._kernels.lanes import LANES
-from xr_mvjrqa._kernels.profiles import rotated_products
 from xr_mvjrqa._kernels.ring import Places, add_cross_spectrum, add_weighted_bits, fill_profile
 from xr_mvjrqa._kernels.rotation import (
     COPY_COST,

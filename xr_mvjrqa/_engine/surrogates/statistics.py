@@ -152,9 +152,9 @@ class Jrci(Statistic):
         return np.stack(found, axis=1)
 
     def by_trials(self, runner: Runner, matrices: Any) -> Any:
-        return runner.call(self._from_jrr, matrices, paired_jrr(runner, matrices, self.links))
+        return runner.call(self.from_jrr, matrices, paired_jrr(runner, matrices, self.links))
 
-    def _from_jrr(self, matrices: Matrices | None, jrr: np.ndarray) -> np.ndarray | None:
+    def from_jrr(self, matrices: Matrices | None, jrr: np.ndarray) -> np.ndarray | None:
         if matrices is None:
             return None
         fixed, moving = _achieved_rates(matrices).swapaxes(1, 2)[np.transpose(self.links.joint)]
