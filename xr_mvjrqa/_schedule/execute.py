@@ -9,12 +9,15 @@ import dask
 import dask.threaded
 from dask.callbacks import Callback
 
+from xr_mvjrqa._base.float_errors import call_leniently
 from xr_mvjrqa._schedule.graph import Graph, Node, Tasks, as_tuple
 from xr_mvjrqa._schedule.progress import REDRAW_SECONDS, Bar
-from xr_mvjrqa._schedule.schedulers import current_client, local_scheduler
+from xr_mvjrqa._schedule.schedulers import current_client, local_scheduler, uses_own_pool
 
 # From here on, distributed warns of data in a graph.
 _LARGE_GRAPH_BYTES = 5_000_000
+# Ctrl-C has to wait for a kernel that runs in the calling thread.
+_BRIEF_SECONDS = 0.02
 
 
 class _Collection:
@@ -99,9 +102,20 @@ def _on_cluster(client: Any, graph: Graph, results: Sequence[Node], bar: Bar) ->
     return _submit(client, Tasks(graph), wanted, bar)
 
 
-def compute(graph: Graph, results: Sequence[Node]) -> Sequence[Any]:
+def _directly(graph: Graph, bar: Bar) -> Sequence[Any]:
+    ((function, args),) = graph.calls.values()
+    result = call_leniently(function, *(graph.inputs[a] if isinstance(a, Node) else a for a in args))
+    bar.advance()
+    return [result]
+
+
+def compute(graph: Graph, results: Sequence[Node], seconds: float) -> Sequence[Any]:
+    """One brief task runs in this thread, unless the user has told dask how to run or watch it."""
     client = current_client()
     with contextlib.closing(Bar(len(graph.calls))) as bar:
+        is_brief = len(graph.calls) == 1 and seconds < _BRIEF_SECONDS
+        if is_brief and not Callback.active and uses_own_pool():
+            return _directly(graph, bar)
         if client is None:
             return _locally(graph, results, bar)
         return _on_cluster(client, graph, results, bar)

@@ -42,7 +42,7 @@ def _computed(
     results: Mapping[_Index, Node],
     blocks: list[Block],
 ) -> Arrays:
-    parts = compute(graph, list(results.values()))
+    parts = compute(graph, list(results.values()), job.seconds * math.prod(shape))
     if len(parts) == 1:
         return parts[0]
     arrays = {}
@@ -90,8 +90,8 @@ def _lazy(
 
 def check_outputs(job: Job, shape: _Index, lazy: bool) -> None:
     """Refuse results beyond ``max_bytes``; a lazy one needs only one recording's at a time."""
-    largest = max(job.outputs.values(), key=lambda o: math.prod(o.shape) * o.dtype.itemsize)
-    each = sum(math.prod(o.shape) * o.dtype.itemsize for o in job.outputs.values())
+    sizes = [(math.prod(o.shape) * o.dtype.itemsize, o) for o in job.outputs.values()]
+    largest, each = max(sizes, key=operator.itemgetter(0))[1], sum(size for size, _ in sizes)
     needed, n = (largest.shape, 1) if lazy else (shape + largest.shape, math.prod(shape))
     check_bytes(
         f"A result of shape {needed}",

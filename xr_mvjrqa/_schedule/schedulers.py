@@ -83,7 +83,7 @@ def _might_hang() -> bool:
     return is_child or threading.current_thread() is not threading.main_thread()
 
 
-def _uses_own_pool() -> bool:
+def uses_own_pool() -> bool:
     if in_worker() or current_client() is not None or dask.config.get("pool", None) is not None:
         return False
     return _configured() in _THREADS or _configured_client() is not None
@@ -91,7 +91,7 @@ def _uses_own_pool() -> bool:
 
 def local_scheduler() -> Callable[..., Any] | None:
     """The ``get`` for a call without a cluster, or None to leave the choice to dask."""
-    if _uses_own_pool():
+    if uses_own_pool():
         return partial(dask.threaded.get, pool=_own_pool(count_slots()))
     return dask.get if _might_hang() else None
 
@@ -107,4 +107,4 @@ def count_slots() -> int:
 
 def count_own_threads() -> int:
     """The threads of this process that a call computed now will have to itself."""
-    return count_slots() if _uses_own_pool() else 1
+    return count_slots() if uses_own_pool() else 1
