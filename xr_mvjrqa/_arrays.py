@@ -29,7 +29,7 @@ def _comes_from(package: str, value: Any) -> bool:
 def _wrapped(variable: xr.Variable) -> Any:
     """The variable's array, unless taking it could read a file or convert an index."""
     if isinstance(variable, xr.IndexVariable) or (
-        variable.chunks is None and "source" in variable.encoding
+        "source" in variable.encoding and variable.chunks is None
     ):
         # Only an array that is in memory can be a wrapper; xarray has no public test for that.
         return getattr(variable, "_data", None)
@@ -82,7 +82,7 @@ def _mapped(data: _Data, change: Any) -> _Data:
 
 def _dense(variable: xr.Variable, label: str) -> xr.Variable:
     array = _wrapped(variable)
-    if variable.chunks is not None and _comes_from("sparse", getattr(array, "_meta", None)):
+    if _comes_from("sparse", getattr(array, "_meta", None)) and variable.chunks is not None:
         meta = np.empty((0,) * variable.ndim, variable.dtype)
         return variable.copy(data=array.map_blocks(lambda block: block.todense(), meta=meta))
     if not _comes_from("sparse", array):
@@ -97,9 +97,10 @@ def _dense(variable: xr.Variable, label: str) -> xr.Variable:
 def _numbers(variable: xr.Variable, label: str) -> xr.Variable:
     """Numbers that are held as objects, or in pandas' own types, as floats."""
     dtype: Any = variable.dtype
-    if isinstance(dtype, pd.CategoricalDtype) or variable.chunks is not None:
+    if isinstance(dtype, pd.CategoricalDtype):
         return variable
-    if dtype == np.dtype(object) or (not isinstance(dtype, np.dtype) and dtype.kind in "iuf"):
+    boxed = dtype == np.dtype(object) or (not isinstance(dtype, np.dtype) and dtype.kind in "iuf")
+    if boxed and variable.chunks is None:
         values = np.asarray(variable.values, object)
         # What is neither numbers nor labels is for the caller to refuse or to leave aside.
         with contextlib.suppress(ValueError):

@@ -31,6 +31,8 @@ class Axis(Enum):
     LAG = auto()  # of the mutual information
     DIMENSION = auto()  # of an embedding
 
+    __hash__ = object.__hash__  # Enum's own is slow, and xarray hashes dimensions all the time.
+
 
 class Output(NamedTuple):
     """One array of a job, less the recordings' own axes, which come first."""

@@ -10,7 +10,7 @@ from xr_mvjrqa._base.warn import Notice
 from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._engine.surrogates.scores import FEWEST_SURROGATES
 from xr_mvjrqa._inference.surrogates import Surrogates
-from xr_mvjrqa._labels.diagnosis import Check, Findings, Labels, usual_checks
+from xr_mvjrqa._labels.diagnosis import Check, Findings, Labels, ending_in, usual_checks
 from xr_mvjrqa._labels.problem import Problem
 
 # With fewer distinct joint recurrences than this by chance, only a near copy stands out.
@@ -22,7 +22,7 @@ _DRIFTING, _PERIODIC = 5, 0.1
 def few_times_carry(
     labels: Labels, links: Sequence[tuple[int, int]], found: Findings
 ) -> Iterator[Notice]:
-    carrying = found["carrying"].transpose(..., Axis.LINK, Axis.FIELD).values
+    carrying = ending_in(found["carrying"], Axis.LINK, Axis.FIELD)
     counts = carrying[..., 0]
     if not counts.any():
         return
@@ -55,13 +55,16 @@ def drift_or_cycle(
     labels: Labels, links: Sequence[tuple[int, int]], period: int, found: Findings
 ) -> Iterator[Notice]:
     """Doubts the findings between systems of the kinds that shifts are known to get wrong."""
-    small = found["p_value"] <= 0.05
-    small = small.any([axis for axis in (Axis.RATE, Axis.SEPARATION) if axis in small.dims])
-    finds = small.transpose(..., Axis.LINK).values
-    drifting = found["drift"] > _DRIFTING
+    tests = [axis for axis in (Axis.RATE, Axis.SEPARATION) if axis in found["p_value"].dims]
+    small = ending_in(found["p_value"], Axis.LINK, *tests) <= 0.05
+    if not small.any():
+        return
+    finds = small.any(axis=tuple(range(-len(tests), 0)))
+    drifting = ending_in(found["drift"], Axis.SYSTEM) > _DRIFTING
     periodic = drifting & False
     if "beyond_lag" in found:
-        periodic = (found["beyond_lag"] < _PERIODIC).any([Axis.RATE]) & (period == 1)
+        beyond_lag = ending_in(found["beyond_lag"], Axis.SYSTEM, Axis.RATE)
+        periodic = (beyond_lag < _PERIODIC).any(axis=-1) & (period == 1)
     causes = {
         "drift in level or spread over the whole record": (
             drifting,
@@ -73,9 +76,7 @@ def drift_or_cycle(
         ),
     }
     for cause, (flags, way_out) in causes.items():
-        doubted = finds & flags.transpose(..., Axis.SYSTEM).values[..., np.array(links)].all(
-            axis=-1
-        )
+        doubted = finds & flags[..., np.array(links)].all(axis=-1)
         if doubted.any():
             a, b = sorted(links[int(doubted.reshape(-1, len(links)).any(axis=0).argmax())])
             count = doubted.any(axis=-1)
@@ -151,6 +152,8 @@ def too_few_surrogates(by_trials: bool, n_links: int, found: Findings) -> Iterat
 
 
 def no_rate_left(found: Findings) -> Iterator[Notice]:
+    if not np.isnan(found["p_value"].values).any():
+        return
     untested = found["p_value"].isnull()
     untested = (untested & (found["n_pairs"] > 0) if "n_pairs" in found else untested).values
     if untested.any():

@@ -14,7 +14,7 @@ from xr_mvjrqa._engine.surrogates.linear import Straight
 from xr_mvjrqa._engine.surrogates.statistics import Correlation, CorrelationAndLinear
 from xr_mvjrqa._inference.surrogates import Surrogates
 from xr_mvjrqa._inference.testing import Test
-from xr_mvjrqa._labels.diagnosis import Check, Findings, Labels
+from xr_mvjrqa._labels.diagnosis import Check, Findings, Labels, at
 from xr_mvjrqa._labels.problem import Problem
 from xr_mvjrqa._labels.result import Result
 from xr_mvjrqa._netcdf.conversion import safe_name
@@ -74,8 +74,8 @@ def add_correlations(result: Result, test: Test, plan: Plan, trials: Mapping[str
     n_rates, linear = plan.target.n_rates, "pearson" in test.found
     for suffix, output in {"": "observed", "_pseudo": "pseudo"}.items():
         if output in test.tested:
-            values = test.tested[output].isel({Axis.LINK: 0})
-            result.add(f"correlation{suffix}", values.isel({Axis.RATE: slice(n_rates)}), **trials)
+            values = at(test.tested[output], {Axis.LINK: 0})
+            result.add(f"correlation{suffix}", at(values, {Axis.RATE: slice(n_rates)}), **trials)
             if linear:
                 result.add(f"correlation_linear{suffix}", values.isel({Axis.RATE: -1}), **trials)
     if linear and all(spec.width == 1 for spec in plan.specs):

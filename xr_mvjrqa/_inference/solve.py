@@ -15,7 +15,7 @@ from xr_mvjrqa._engine.jobs.analysis import Analysis, Job
 from xr_mvjrqa._engine.jobs.recordings import Plan, is_samples
 from xr_mvjrqa._engine.outputs import Arrays, Outputs
 from xr_mvjrqa._engine.states.channels import infinite_values
-from xr_mvjrqa._labels.diagnosis import Check, Findings
+from xr_mvjrqa._labels.diagnosis import Check, Findings, labelled
 from xr_mvjrqa._labels.problem import Problem
 from xr_mvjrqa._netcdf.conversion import safe_name
 from xr_mvjrqa._schedule.blocks import Windows
@@ -28,7 +28,7 @@ _PATIENT_SECONDS = 1.0
 
 def _named(outputs: Outputs, dims: Sequence[Hashable], arrays: Mapping[str, Any]) -> Findings:
     """Each NumPy or dask array on the recordings' ``dims``, and then on its own `Axis` members."""
-    return {name: xr.Variable((*dims, *out.axes), arrays[name]) for name, out in outputs.items()}
+    return {name: labelled((*dims, *out.axes), arrays[name]) for name, out in outputs.items()}
 
 
 def _notices(
@@ -49,8 +49,9 @@ def run_job(
     """The job's outputs over the recordings' ``sizes``, with a warning for what the checks find."""
     shape, lazy = tuple(sizes.values()), any(map(is_dask_collection, operands.values()))
     check_outputs(job, shape, lazy)
-    watch = partial(_notices, job.outputs, list(sizes), checks)
-    return _named(job.outputs, list(sizes), run(job, shape, operands, lazy, windows, watch))
+    outputs = job.outputs
+    watch = partial(_notices, outputs, list(sizes), checks)
+    return _named(outputs, list(sizes), run(job, shape, operands, lazy, windows, watch))
 
 
 def _shared_thresholds(problem: Problem, plan: Plan, lazy: bool) -> dict[Hashable, Any]:

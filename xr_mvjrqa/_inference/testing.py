@@ -19,7 +19,7 @@ from xr_mvjrqa._inference import checks
 from xr_mvjrqa._inference.solve import solve, solve_across_trials
 from xr_mvjrqa._inference.surrogates import Surrogates
 from xr_mvjrqa._labels.conditions import possible_conditions
-from xr_mvjrqa._labels.diagnosis import Check, Findings, Labels
+from xr_mvjrqa._labels.diagnosis import Check, Findings, Labels, at, labelled
 from xr_mvjrqa._labels.links import LinkTable
 from xr_mvjrqa._labels.problem import Problem
 from xr_mvjrqa._labels.result import Result
@@ -102,10 +102,10 @@ def add_test(result: Result, test: Test, table: LinkTable | None = None) -> None
     if "scores" not in test.tested:
         return
     scores, p_value = test.tested["scores"], test.tested["p_value"]
-    seen, null = scores.isel({Axis.DRAW: 0}), scores.isel({Axis.DRAW: slice(1, None)})
+    seen, null = at(scores, {Axis.DRAW: 0}), at(scores, {Axis.DRAW: slice(1, None)})
     surrogate: Hashable = result.free_name("surrogate")
     if table is None:
-        seen, null, p_value = (values.isel({Axis.LINK: 0}) for values in (seen, null, p_value))
+        seen, null, p_value = (at(values, {Axis.LINK: 0}) for values in (seen, null, p_value))
     else:
         seen, p_value = table.square(seen), table.square(p_value)
         null = _surrogates_of_links(null, table, test.attrs["n_surrogates"])
@@ -131,12 +131,15 @@ def add_seeds(
     xr.concat keeps only the first result's attributes. On the dimensions of ``p_value``, a variable
     joins and merges wherever that does.
     """
-    wanted, made = attrs["n_surrogates"], p_value.notnull()
+    wanted, seed = attrs["n_surrogates"], float(attrs["rng"] % 2**53)
     if conditions:
-        drawn = made & (count_permutations(conditions, wanted + 1) > wanted)
+        drawn = count_permutations(conditions, wanted + 1) > wanted
     else:
-        drawn = made & ((n_states - 1) // attrs["period"] > wanted)
-    result.add("surrogate_seed", (drawn * float(attrs["rng"] % 2**53)).where(drawn))
+        if n_states.dims != p_value.dims:
+            n_states = n_states.set_dims(dict(p_value.sizes))
+        drawn = (n_states.data - 1) // attrs["period"] > wanted
+    seeds = np.where(~np.isnan(p_value.data) & drawn, seed, np.nan)
+    result.add("surrogate_seed", labelled(p_value.dims, seeds))
 
 
 def _surrogates_of_links(null: xr.Variable, table: LinkTable, wanted: int) -> Any:

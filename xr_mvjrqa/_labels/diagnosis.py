@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
@@ -44,9 +44,28 @@ class Labels(NamedTuple):
         return cls(names, replace(problem.options, systems=()), problem.time)
 
 
+def labelled(dims: Iterable[Hashable], data: Any, attrs: Any = None) -> xr.Variable:
+    """A variable, without xarray's slow search for something to convert in plain numbers."""
+    is_plain = type(data) is np.ndarray and data.dtype.kind in "biuf"
+    return xr.Variable(tuple(dims), data, attrs, fastpath=is_plain)
+
+
+def at(variable: xr.Variable, where: Mapping[Any, int | slice]) -> xr.Variable:
+    """`isel` for the engine's outputs, in a tenth of its time."""
+    index = [where.get(dim, slice(None)) for dim in variable.dims]
+    dims = [dim for dim, own in zip(variable.dims, index, strict=True) if isinstance(own, slice)]
+    return labelled(dims, variable.data[(*index, ...)])
+
+
+def ending_in(variable: xr.Variable, *axes: Hashable) -> np.ndarray:
+    """The values, with these axes last."""
+    dims = [*(dim for dim in variable.dims if dim not in axes), *axes]
+    return variable.values.transpose([variable.dims.index(dim) for dim in dims])
+
+
 def along(variable: xr.Variable, axis: Hashable) -> list[xr.Variable]:
     """The variable at each position of an axis."""
-    return [variable.isel({axis: k}) for k in range(variable.sizes[axis])]
+    return [at(variable, {axis: k}) for k in range(variable.sizes[axis])]
 
 
 def _by_rate(values: np.ndarray | None) -> xr.Variable:
@@ -54,7 +73,8 @@ def _by_rate(values: np.ndarray | None) -> xr.Variable:
 
 
 def within_tolerance(options: Options, rate: xr.Variable) -> xr.Variable:
-    return abs(rate - _by_rate(options.rates)) <= _by_rate(options.tolerances + 1e-12)
+    """For achieved rates whose last axis is that of the targets."""
+    return labelled(rate.dims, abs(rate.data - options.rates) <= options.tolerances + 1e-12)
 
 
 def missed_rates(labels: Labels, found: Findings, can_split: bool = True) -> Iterator[Notice]:
@@ -65,9 +85,9 @@ def missed_rates(labels: Labels, found: Findings, can_split: bool = True) -> Ite
     if not missed.any():
         return
     worst = np.unravel_index(np.where(missed, abs(rate - options.rates), 0).argmax(), rate.shape)
-    at = dict(zip(achieved.dims, worst, strict=True))
+    where = dict(zip(achieved.dims, worst, strict=True))
     results = missed.any(axis=achieved.get_axis_num(Axis.SYSTEM))
-    system, k = labels.systems[at[Axis.SYSTEM]], at[Axis.RATE]
+    system, k = labels.systems[where[Axis.SYSTEM]], where[Axis.RATE]
     name = system.name if achieved.sizes[Axis.SYSTEM] == len(labels.systems) else "a cross matrix"
     split = 'ties="split" meets the target exactly'
     yield Notice(
@@ -117,9 +137,9 @@ def missing_data(labels: Labels, found: Findings) -> Iterator[Notice]:
 
 def _flagged(labels: Labels, found: Findings, field: int) -> Iterator[tuple[str, str, np.ndarray]]:
     """For each flagged system: its name, which channel and how often, and the fields."""
-    flags = along(found["channel_flags"], Axis.SYSTEM)
-    for system, of_system in zip(labels.systems, flags, strict=True):
-        fields = of_system.values.reshape(-1, N_FLAGS)
+    flags = ending_in(found["channel_flags"], Axis.SYSTEM, Axis.FIELD)
+    for k, system in enumerate(labels.systems):
+        fields = flags[..., k, :].reshape(-1, N_FLAGS)
         if (hits := fields[fields[:, field] >= 0]).size:
             often = f" ({len(hits):,} of {len(fields):,} recordings)" * (len(fields) > 1)
             yield system.name, system.describe(int(hits[0, field])) + often, hits[0]
@@ -151,7 +171,7 @@ def flagged_channels(labels: Labels, found: Findings) -> Iterator[Notice]:
 
 
 def shared_channels(labels: Labels, copies_are_meant: bool, found: Findings) -> Iterator[Notice]:
-    flags = found["channel_flags"].transpose(..., Axis.SYSTEM, Axis.FIELD).values
+    flags = ending_in(found["channel_flags"], Axis.SYSTEM, Axis.FIELD)
     flags = flags.reshape(-1, *flags.shape[-2:])
     shared = (flags[..., TWIN] >= 0) & ~((flags[..., ALL_SHARED] == 1) & copies_are_meant)
     if not shared.any():

@@ -9,6 +9,7 @@ import xarray as xr
 
 from xr_mvjrqa._base.version import FORMAT, __version__
 from xr_mvjrqa._engine.outputs import Axis
+from xr_mvjrqa._labels.diagnosis import at, labelled
 from xr_mvjrqa._labels.links import ENDS, end_labels
 from xr_mvjrqa._labels.options import SYSTEM_OPTIONS
 from xr_mvjrqa._labels.problem import Problem
@@ -98,20 +99,20 @@ class Result:
         The axis of the rates gets no dimension if there is only one rate.
         """
         if Axis.RATE in values.dims and not self.problem.options.sweeps_rates:
-            values = values.isel({Axis.RATE: 0})
+            values = at(values, {Axis.RATE: 0})
         dims = self._axes | {axis: dim for dim, axis in axes.items()}
         names = [dims.get(d, d) for d in values.dims]
         own = [d for d in _LEADING if d not in self.problem.sizes or d == "rr"]
         ordered = [d for d in dict.fromkeys([*own, *self.dims, *names]) if d in names]
         data = values.data.transpose([names.index(d) for d in ordered])
-        self.variables[self.free_name(name)] = xr.Variable(ordered, data, attributes(name))
+        self.variables[self.free_name(name)] = labelled(ordered, data, attributes(name))
 
     def add_counts(self, found: Mapping[str, xr.Variable]) -> None:
         """The valid times and pairs. They do not vary along a dimension that only a radius has."""
         problem = self.problem
         radius_only = {safe_name(dim): 0 for dim in problem.sizes if dim not in problem.data_dims}
         for name in filter(found.__contains__, ("n_states", "n_states_y", "n_pairs")):
-            self.add(name, found[name].isel(radius_only))
+            self.add(name, at(found[name], radius_only))
 
     def attrs(self, analysis: str, **more: Any) -> dict[str, Any]:
         options = self.problem.options
@@ -150,4 +151,5 @@ class Result:
         # xarray leaves the attributes as they are in a concat or a mean. The sizes give those away.
         sizes = dict(sorted((str(dim), size) for dim, size in result.sizes.items()))
         sizes.pop("surrogate", None)
-        return result.assign_attrs(self.attrs(analysis, **more, result_sizes=sizes))
+        result.attrs = self.attrs(analysis, **more, result_sizes=sizes)
+        return result

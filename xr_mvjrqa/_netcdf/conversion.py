@@ -42,6 +42,8 @@ _WINDOW_EDGES = {"window_start": "start of the window", "window_end": "end of th
 
 def safe_name(name: Hashable) -> str:
     """The name as text, with an underscore for whatever NetCDF forbids."""
+    if type(name) is str and name.isascii() and name.isidentifier() and len(name) < _MAX_NAME_BYTES:
+        return name
     text = unicodedata.normalize("NFC", _text(name))
     text = text.encode()[:_MAX_NAME_BYTES].decode(errors="ignore")
     text = re.sub(r"[/\x00-\x1f\x7f]| $", "_", text)

@@ -53,7 +53,7 @@ class Conditioned(NamedTuple):
             longest = [xr.Variable([*map(safe_name, v.dims)], v.data) for v in self.longest]
             longest = [v.max([d for d in v.dims if d not in values.dims]) for v in longest]
             result[name] = watched(partial(remembered, self.lags), [values, *longest])
-        return result.assign_attrs(safe_attrs(self.attrs))
+        return result.assign_attrs(safe_attrs(self.attrs)) if self.attrs else result
 
 
 def _stacked(field: Field, dim: Hashable, name: str = _CHANNEL) -> xr.Variable:

@@ -104,7 +104,9 @@ def _on_cluster(client: Any, graph: Graph, results: Sequence[Node], bar: Bar) ->
 
 def _directly(graph: Graph, bar: Bar) -> Sequence[Any]:
     ((function, args),) = graph.calls.values()
-    result = call_leniently(function, *(graph.inputs[a] if isinstance(a, Node) else a for a in args))
+    result = call_leniently(
+        function, *(graph.inputs[a] if isinstance(a, Node) else a for a in args)
+    )
     bar.advance()
     return [result]
 

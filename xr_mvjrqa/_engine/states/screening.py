@@ -113,10 +113,12 @@ def _set_apart(channels: Channels, g: np.ndarray, c: np.ndarray, code: np.ndarra
 def _coded(channels: Channels, live: np.ndarray, found: np.ndarray) -> None:
     at_once = max(_VALUES_AT_ONCE // channels.samples.shape[1], 1)
     for extreme, other in (channels.low, channels.high), (channels.high, channels.low):
+        if not (likely := live & _is_code(extreme)).any():
+            continue
         # Rain is 0 more often than not. Lost samples are the lesser part.
         # A code at the other end makes the mean useless for telling.
         mostly_not_0 = (channels.mean / other > 0.5) | (_is_code(other) & (abs(other) >= 999))
-        likely = live & _is_code(extreme) & ((extreme != 0) | mostly_not_0)
+        likely &= (extreme != 0) | mostly_not_0
         likely &= (extreme != -1) | (extreme < other)
         candidates = np.argwhere(likely)
         for start in range(0, len(candidates), at_once):
@@ -142,9 +144,10 @@ def _counters(channels: Channels, live: np.ndarray, found: np.ndarray) -> None:
     start, second, third = (samples[each, np.minimum(first + k, last)] for k in range(3))
     extent = channels.high - channels.low
     likely = live & (abs(samples[each, last] - start) == extent)
-    # Codes and small counts often do that too, but they turn back on the way.
-    way = [abs(samples[each, first + (last - first) * k // 8] - start) for k in range(1, 8)]
-    likely &= ~(np.diff(way, axis=0) < 0).any(axis=0) & (way[3] != 0) & (way[3] != extent)
+    if likely.any():
+        # Codes and small counts often do that too, but they turn back on the way.
+        way = [abs(samples[each, first + (last - first) * k // 8] - start) for k in range(1, 8)]
+        likely &= ~(np.diff(way, axis=0) < 0).any(axis=0) & (way[3] != 0) & (way[3] != extent)
     likely |= live & (second - start == 1) & (third - second == 1) & (extent >= 9)
     # A ramp that is a whole system was meant.
     likely &= ((live.sum(axis=1) > 1) & (complete.sum(axis=1) >= _FEWEST_STEPS))[:, None]
