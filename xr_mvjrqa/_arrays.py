@@ -112,8 +112,8 @@ def _numbers(variable: xr.Variable, label: str) -> xr.Variable:
 
 def _declared_fills(attrs: Mapping[Any, Any]) -> list[float]:
     fills: list[float] = []
-    for name in _FILL_ATTRS:
-        with contextlib.suppress(KeyError, TypeError, ValueError):
+    for name in filter(attrs.__contains__, _FILL_ATTRS):
+        with contextlib.suppress(TypeError, ValueError):
             fills += np.ravel(attrs[name]).astype(float).tolist()
     return [fill for fill in fills if not np.isnan(fill)]
 

@@ -16,7 +16,14 @@ from xr_mvjrqa._engine.jobs.surrogate_tests import LagMatched
 from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._inference.checks import few_times_carry
 from xr_mvjrqa._inference.solve import solve
-from xr_mvjrqa._labels.diagnosis import Findings, Labels, along, usual_checks, within_tolerance
+from xr_mvjrqa._labels.diagnosis import (
+    Findings,
+    Labels,
+    along,
+    labelled,
+    usual_checks,
+    within_tolerance,
+)
 from xr_mvjrqa._labels.durations import Samples, takes_durations
 from xr_mvjrqa._labels.options import (
     Channels,
@@ -80,13 +87,15 @@ def add_joint(result: Result, found: Findings) -> None:
     """Add `joint`'s variables."""
     options, jrr = result.problem.options, found["jrr"]
     rr_x, rr_y = along(found["rate"], Axis.SYSTEM)
-    sync, jrci = ratios.sync(jrr, rr_x, rr_y), ratios.jrci(jrr, rr_x, rr_y)
-    values = rr_x, rr_y, jrr, sync, jrci, rr_x * rr_y, *along(found["radius"], Axis.SYSTEM)
+    bare = jrr.data, rr_x.data, rr_y.data
+    derived = ratios.sync(*bare), ratios.jrci(*bare), rr_x.data * rr_y.data
+    sync, jrci, by_chance = (labelled(jrr.dims, data) for data in derived)
+    values = rr_x, rr_y, jrr, sync, jrci, by_chance, *along(found["radius"], Axis.SYSTEM)
     for name, variable in zip(JOINT, values, strict=True):
         result.add(name, variable)
     if options.rates is not None:
         of_x, of_y = along(within_tolerance(options, found["rate"]), Axis.SYSTEM)
-        result.add("within_tolerance", of_x & of_y)
+        result.add("within_tolerance", labelled(of_x.dims, of_x.data & of_y.data))
     result.add_counts(found)
     if options.adjusted:
         expected = found["jrr_expected"].isel({Axis.LINK: 0})

@@ -48,8 +48,8 @@ def run_job(
 ) -> Findings:
     """The job's outputs over the recordings' ``sizes``, with a warning for what the checks find."""
     shape, lazy = tuple(sizes.values()), any(map(is_dask_collection, operands.values()))
-    check_outputs(job, shape, lazy)
     outputs = job.outputs
+    check_outputs(job, shape, lazy)
     watch = partial(_notices, outputs, list(sizes), checks)
     return _named(outputs, list(sizes), run(job, shape, operands, lazy, windows, watch))
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -75,7 +75,7 @@ class Field:
     def channel_sizes(self) -> dict[Hashable, int]:
         return {dim: self.variable.sizes[dim] for dim in self.channel_dims}
 
-    @property
+    @cached_property
     def n_channels(self) -> int:
         return math.prod(self.channel_sizes.values())
 
@@ -115,7 +115,7 @@ class System:
         marks = marks.any([d for f in self.fields for d in f.channel_dims if d in marks.dims])
         return marks if marks.values.any() else None
 
-    @property
+    @cached_property
     def channel_names(self) -> "ChannelNames":
         fields = [
             (
@@ -258,7 +258,7 @@ def read_system(name: str, data: Data, dim: Hashable, channel: Sequence[Hashable
         label = name if key is None else f"{name}[{key!r}]"
         for empty in (d for d, size in variable.sizes.items() if size == 0 and d != dim):
             raise ValueError(f"{label} is empty along {empty!r}. Check the selection that made it.")
-        if variable.chunks is None and "source" in variable.encoding:
+        if "source" in variable.encoding and variable.chunks is None:
             way_out = "Open the file with chunks=, so that it streams through"
             check_bytes(f"Loading {label}", variable.nbytes, way_out)
         variable, categorical = _typed(variable, label)

@@ -131,6 +131,8 @@ def _attribute(value: Any) -> Any:
         return value
     if isinstance(value, int) and -(2**63) <= value < 2**63:
         return int(value)
+    if value is None:
+        return "null"
     plain = _jsonable(value)
     if isinstance(plain, str):
         return _text(plain)

@@ -7,6 +7,8 @@ import numpy as np
 _MOST_STEPS = 256
 # Codes that change less often than this may well agree by chance, or because they are coupled.
 _FEWEST_CHANGES = 20
+# So many channels stay in the cache, and do not wake the threads of BLAS, which would then spin.
+_AT_ONCE = 256
 _ROUNDING = 1e-5
 _DIRECTIONS = np.random.default_rng(0).normal(size=(3, _MOST_STEPS))
 
@@ -20,8 +22,10 @@ def _changes(samples: np.ndarray) -> np.ndarray:
 def _fingerprints(samples: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Two angles on (angle, recording, channel) that copies share; NaN for an unused channel."""
     n = samples.shape[1]
-    changes = _changes(samples[:, :: max(-(-n // _MOST_STEPS), min(n // _FEWEST_CHANGES, 8))])
-    sums = (_DIRECTIONS[:, : changes.shape[1]] @ changes).swapaxes(0, 1)
+    some = samples[:, :: max(-(-n // _MOST_STEPS), min(n // _FEWEST_CHANGES, 8))]
+    directions, starts = _DIRECTIONS[:, : some.shape[1] - 1], range(0, some.shape[2], _AT_ONCE)
+    parts = [directions @ _changes(some[..., k : k + _AT_ONCE]) for k in starts]
+    sums = np.concatenate(parts, axis=2).swapaxes(0, 1)
     return np.where(weights > 0, np.arctan(sums[1:] / sums[0]), np.nan)
 
 
