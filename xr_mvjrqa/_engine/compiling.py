@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from numba.core import event
+from numba.core import config, event
 
 from xr_mvjrqa._kernels.samples import find_missing
 
@@ -27,7 +27,9 @@ class _Allowance(event.Listener):
     """The seconds left for NumPy in this process. Compiling any kernel ends them."""
 
     def __init__(self) -> None:
-        self.seconds = 0.0 if _is_on_disk(find_missing) else _COMPILING_SECONDS
+        # Without a compiler, small jobs should be refused just as large ones are.
+        is_settled = getattr(config, "DISABLE_JIT", False) or _is_on_disk(find_missing)
+        self.seconds = 0.0 if is_settled else _COMPILING_SECONDS
         self.watchers: list[Callable[[], None]] = []
 
     def on_start(self, started: Any) -> None:
