@@ -136,6 +136,10 @@ class OnTimeAxis(NamedTuple):
     def n_leaves(self) -> int:
         return self.valid.shape[1] // LANES
 
+    @property
+    def same_gaps(self) -> bool:
+        return bool((self.valid == self.valid[0]).all())
+
 
 def on_time_axis(
     matrices: Matrices | None, horizon: int = 0, times: np.ndarray | None = None

@@ -337,36 +337,63 @@ def add_at_bits(typing: Any, array: Any, offset: Any, word: Any, value: Any) -> 
 
 
 @intrinsic
-def count_shared(typing: Any, fixed: Any, moving: Any, n_words: Any, offset: Any) -> Any:
-    """The bits that a group's first words share with those of another from bit ``offset`` on.
+def in_ranges(typing: Any, ranks: Any, start: Any, lows: Any, sizes: Any, at: Any) -> Any:
+    """A word whose bit k says whether rank ``start + k`` lies in range ``at + k``."""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        rank, low, size = (
+            load_vector(context, builder, ranks, args[array], args[offset], LANES, align=2)
+            for array, offset in ((0, 1), (2, 4), (3, 4))
+        )
+        return builder.bitcast(builder.icmp_unsigned("<", builder.sub(rank, low), size), _WORD)
+
+    signature = types.uint64(ranks, types.intp, lows, sizes, types.intp)
+    return (signature, code) if _are_flat(types.uint16, ranks, lows, sizes) else None
+
+
+@intrinsic
+def count_shared(typing: Any, fixed: Any, moving: Any, n_words: Any, offsets: Any) -> Any:
+    """The bits that a group's first words share with those of another from each bit offset on.
 
     Both are flat (word, member). ``n_words`` is at least 1, and one more of ``moving`` is read.
     """
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        skipped = builder.mul(builder.udiv(args[3], _WORD(LANES)), _WORD(GROUP))
-        own = vector_address(context, builder, fixed, args[0], _WORD(0), GROUP)
-        other = vector_address(context, builder, moving, args[1], skipped, GROUP)
-        down, before = _repeated(builder, args[3], GROUP), builder.block
+        def group_at(vectors: Any, at: Any) -> Any:
+            return builder.load(
+                address_of(builder, _GROUP, vectors, at, _GROUP), align=8, typ=_GROUP
+            )
+
+        own, starts = vector_address(context, builder, fixed, args[0], _WORD(0), GROUP), []
+        for k in range(len(offsets)):
+            offset = builder.extract_value(args[3], k)
+            skipped = builder.mul(builder.udiv(offset, _WORD(LANES)), _WORD(GROUP))
+            other = vector_address(context, builder, moving, args[1], skipped, GROUP)
+            starts.append((other, _repeated(builder, offset, GROUP), group_at(other, _WORD(0))))
+        before = builder.block
         loop, after = builder.append_basic_block(), builder.append_basic_block()
         builder.branch(loop)
 
         builder.position_at_end(loop)
-        w, counts = builder.phi(_WORD), builder.phi(_GROUP)
-        following = builder.add(w, _WORD(1))
-        word, low, high = (
-            builder.load(address_of(builder, _GROUP, vectors, at, _GROUP), align=8, typ=_GROUP)
-            for vectors, at in ((own, w), (other, w), (other, following))
+        w, running = (
+            builder.phi(_WORD),
+            [(builder.phi(_GROUP), builder.phi(_GROUP)) for _ in starts],
         )
-        shared = builder.and_(word, _on_group(builder, "fshr", _GROUP, high, low, down))
-        total = builder.add(counts, _on_group(builder, "ctpop", _GROUP, shared))
-        for value, updated in ((w, following), (counts, total)):
-            value.add_incoming(value.type(None), before)
+        following, word, totals = builder.add(w, _WORD(1)), group_at(own, w), []
+        carried = [(w, _WORD(0), following)]
+        for (other, down, first), (low, counts) in zip(starts, running, strict=True):
+            high = group_at(other, following)
+            shared = builder.and_(word, _on_group(builder, "fshr", _GROUP, high, low, down))
+            totals.append(builder.add(counts, _on_group(builder, "ctpop", _GROUP, shared)))
+            carried += [(low, first, high), (counts, _GROUP(None), totals[-1])]
+        for value, initial, updated in carried:
+            value.add_incoming(initial, before)
             value.add_incoming(updated, loop)
         builder.cbranch(builder.icmp_signed("<", following, args[2]), loop, after)
 
         builder.position_at_end(after)
-        return _on_group(builder, "vector.reduce.add", _WORD, total)
+        sums = [_on_group(builder, "vector.reduce.add", _WORD, total) for total in totals]
+        return context.make_tuple(builder, signature.return_type, sums)
 
-    signature = types.int64(fixed, moving, types.int64, types.int64)
+    signature = offsets(fixed, moving, types.int64, offsets)
     return (signature, code) if _are_flat(types.uint64, fixed, moving) else None

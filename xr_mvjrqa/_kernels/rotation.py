@@ -58,6 +58,9 @@ SPREAD_COST, WORD_COST, SLICE_COST = (1.5, 0.04, 0.05) if PART == LANES else (5.
 # Preparing a word's slices.
 COPY_COST = 6.0 if PART == LANES else 8.0
 
+# So many words of a group stay in the nearest cache while the shifts pass over them.
+_WORDS_IN_CACHE = 96
+
 # Rows of `Room.terms`. The first two are also the sides, whose bits meet the other's profile.
 _X, _Y, _BITS, _PROFILES = range(4)
 
@@ -154,8 +157,17 @@ def _add_shared_bits(
         own[length // 2 // LANES * GROUP + halved] &= bit(length // 2 & 63) - np.uint64(1)
         for w in range(length // 2 // LANES + 1, n_words):
             own[w * GROUP + halved] = 0
-    for s in range(shifts.size):
-        sums[s] += weight * count_shared(own, twice, n_words, length - shifts[s])
+    last = shifts.size - 1
+    for w in range(0, n_words, _WORDS_IN_CACHE):
+        part, size, end = own[w * GROUP :], min(_WORDS_IN_CACHE, n_words - w), length + w * LANES
+        # Four shifts at a time share the loads of the fixed words.
+        for s in range(0, shifts.size, 4):
+            t, u, v = min(s + 1, last), min(s + 2, last), min(s + 3, last)
+            offsets = end - shifts[s], end - shifts[t], end - shifts[u], end - shifts[v]
+            counts = count_shared(part, twice, size, offsets)
+            for k in range(4):
+                if s + k <= last:
+                    sums[s + k] += weight * counts[k]
 
 
 @inlined
@@ -402,6 +414,7 @@ def _add_bits_by_bits(
                 for member in range(GROUP):
                     n_x, n_y = _count(x, a, member), _count(y, b, member)
                     size, flip = length // 2 if member == halved else length, 2 * n_y > length
+                    listed = sparse_y and size == length and not flip
                     if n_x and n_y:
                         # The bits that both lack may be fewer, and give those that they share.
                         constant += flip * weight * (n_x + n_y - length) * (size / length)
@@ -412,6 +425,7 @@ def _add_bits_by_bits(
                             length,
                             size,
                             flip,
+                            y.points[b, y.bounds[b, member] * listed :][: n_y * listed],
                             room.slices,
                             counter,
                             room.n_added[a, b],

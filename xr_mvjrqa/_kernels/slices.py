@@ -172,6 +172,7 @@ def add_slices(
     length: int,
     size: int,
     inverted: bool,
+    points: np.ndarray,
     slices: Slices,
     counter: np.ndarray,
     n_added: int,
@@ -179,14 +180,17 @@ def add_slices(
     """Count the bits of a diagonal that the first ``size`` of a moving one meet at each shift.
 
     Both are one member of flat (word, member) groups, and may be ``inverted``. The
-    first holds its diagonal twice over. Returns ``n_added``, the counter's rounds, updated.
+    first holds its diagonal twice over. ``points`` are the moving one's bits, or empty if they are
+    not listed. Returns ``n_added``, the counter's rounds, updated.
     """
-    (copies, offsets, starts), n, row = slices, 0, 8 * WIDTH
+    (copies, offsets, starts), n, row = slices, points.size, 8 * WIDTH
     n_words, stride = (length + LANES - 1) // LANES, 8 * copies.shape[1]
     flip = np.uint64(-np.int64(inverted))
     for w in range(2 * n_words):
         copies[0, w] = twice[np.uint64(w * GROUP + member)] ^ flip
-    for w in range((size + LANES - 1) // LANES):
+    for k in range(n):
+        starts[k] = (points[k] >> 3) + (points[k] & 7) * stride
+    for w in range(0 if n else (size + LANES - 1) // LANES):
         word = (moving[np.uint64(w * GROUP + member)] ^ flip) & within(size, w)
         for b in range(8):
             byte = word >> np.uint64(8 * b) & np.uint64(255)

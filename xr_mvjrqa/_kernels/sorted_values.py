@@ -6,8 +6,20 @@ Among sorted values, those up to a cutoff from any one are consecutive. Rounding
 import numpy as np
 
 from xr_mvjrqa._kernels.jit import allocation_free_kernel, inlined, kernel
-from xr_mvjrqa._kernels.lanes import LANES, bit, float_bits
+from xr_mvjrqa._kernels.lanes import (
+    GROUP,
+    LANES,
+    absolute,
+    at_most,
+    bit,
+    float_bits,
+    in_ranges,
+    load,
+    subtract,
+)
 
+# The rank of a blank, which lies in no range. There must be fewer slots than this.
+NO_RANK = 2**16 - 1
 _LARGEST = np.finfo(float).max
 # So many parts of a merge advance in turn, which hides the wait for each comparison.
 _PARTS = 8
@@ -166,3 +178,62 @@ def mark_sorted(
                     row = top + np.uint64(r)
                     word = lowest[column, ends[0, row]] ^ lowest[column, ends[1, row]]
                     bits[g, e, t, r] = word & mask[g, t, r]
+
+
+@kernel
+def mark_diagonals(
+    values: np.ndarray,
+    order: np.ndarray,
+    squared: bool,
+    times: np.ndarray,
+    theiler: int,
+    lengths: np.ndarray,
+    cutoffs: np.ndarray,
+    split: bool,
+    first: int,
+    stop: int,
+    out: np.ndarray,
+) -> None:
+    """Fill ``out`` as `scatter_diagonals` does, for (recording, place) values that ``order`` sorts.
+
+    A pair recurs if the rank of one state lies in the other's range. ``times`` are NaN where
+    blank. If ``split``, every second plane leaves out the pairs of the one before.
+    """
+    n = values.shape[1]
+    rising, ranges = np.empty(n + 1), np.empty(2 * n + _PARTS, np.int64)
+    ranks, steps = np.empty(2 * n + GROUP, np.uint16), np.empty(2 * n + GROUP)
+    lows, sizes = np.empty(n, np.uint16), np.empty(n, np.uint16)
+    for g in range(values.shape[0]):
+        length, last = lengths[g], min(stop, lengths[g] // 2 + 1)
+        for k in range(n):
+            place = order[g, k]
+            rising[k], steps[place] = values[g, place], times[g, place]
+            ranks[place] = NO_RANK if np.isnan(steps[place]) else k
+        rising[n] = np.inf
+        for place in range(length, ranks.size):
+            ranks[place], steps[place] = ranks[place - length], steps[place - length]
+        for e in range(cutoffs.shape[1]):
+            any_recur = cutoffs[g, e] >= 0
+            _find_ranges(rising, n, squared, cutoffs[g, e] if any_recur else 0.0, ranges)
+            for k in range(n):
+                at = np.uint64(order[g, k])
+                lows[at] = ranges[n + k] - k
+                sizes[at] = (ranges[k] - ranges[n + k]) * (any_recur & ~np.isnan(times[g, at]))
+            for group in range((last - first + GROUP - 1) // GROUP):
+                k, words = first + group * GROUP, out[g, e, group]
+                for w in range(n // LANES):
+                    for member in range(GROUP):
+                        word = in_ranges(ranks, w * LANES + k + member, lows, sizes, w * LANES)
+                        words[np.uint64(w * GROUP + member)] = word
+                # Places are never further apart than their times.
+                for member in range(min(theiler - k, GROUP)):
+                    for w in range(n // LANES):
+                        lags = subtract(load(steps, w * LANES + k + member), load(steps, w * LANES))
+                        words[w * GROUP + member] &= ~at_most(absolute(lags), theiler - 1.0)
+                for member in range(last - k, GROUP):
+                    for w in range(n // LANES):
+                        words[w * GROUP + member] = 0
+                if split and e & 1:
+                    before = out[g, e - 1, group]
+                    for w in range(words.size):
+                        words[w] ^= before[w]

@@ -41,9 +41,10 @@ def count_rounds(job: Job) -> int:
 def block_shape(
     job: Job, shape: tuple[int, ...], operands: Iterable[Any], n_slots: int
 ) -> tuple[int, ...]:
-    """Blocks of about 100 ms that keep every thread busy and stay small in memory."""
+    """Blocks of about 100 ms, or one batch, that keep all threads busy and are small in memory."""
     total = math.prod(shape) * job.seconds
-    n_tasks = math.ceil(total / _TASK_SECONDS / n_slots) * n_slots
+    each = max(_TASK_SECONDS, job.batch_size * job.seconds)
+    n_tasks = math.ceil(total / each / n_slots) * n_slots
     n_tasks = max(min(n_tasks, int(total / _SHORTEST_TASK_SECONDS)), 1)
     most = math.ceil(math.prod(shape) / n_tasks)
     sizes = [(a.shape[: len(shape)], 8 * math.prod(a.shape[len(shape) :])) for a in operands]

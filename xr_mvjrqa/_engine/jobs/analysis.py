@@ -105,6 +105,11 @@ class Analysis:
         return n <= SHORT_STATES and n * n * width <= _SHORT_WORK
 
     @property
+    def _measures_jrr(self) -> bool:
+        """Whether a measure counts the joint recurrences of two systems anyway."""
+        return len(self.plan.specs) == 2 and "link_jrr" in self.outputs
+
+    @property
     def seconds(self) -> float:
         plan = self.plan
         planes = plan.target.n_planes
@@ -126,8 +131,9 @@ class Analysis:
         if not self._short:
             return 1
         planes = self.plan.target.n_planes
-        # Measures hold more for each pair than the few bits of a count.
-        weight = max(planes // 4, 4) if self.measures else max(planes // 4, 1)
+        # Most measures hold more for each pair than the few bits of a count or of a test.
+        tests_only = self._measures_jrr and len(self.measures) == 1
+        weight = max(planes // 4, 4) if self.measures and not tests_only else max(planes // 4, 1)
         pairs = max(self.plan.n_states, 64) ** 2 // 2 * weight
         values = max(self.plan.n_steps, 64) * sum(spec.width for spec in self.plan.specs)
         in_time = int(_BATCH_SECONDS / self.seconds)
@@ -142,6 +148,7 @@ class Analysis:
     def run(self, runner: Runner, inputs: Any) -> Any:
         ready = prepare_cross if self.plan.first_column else prepare
         recordings = runner.call(ready, self.plan, inputs, runner.threads)
+        counts_jointly = self.paired and not self._measures_jrr
         in_full = (
             isinstance(runner, Serial)
             and numpy_can_afford(0)
@@ -149,17 +156,21 @@ class Analysis:
             and spend_on_numpy(self.seconds * len(recordings.valid_times.times))
         )
         if in_full:
-            found = count_in_full(recordings, self.paired)
+            found = count_in_full(recordings, counts_jointly)
         elif self._short:
-            found = runner.call(count_short, recordings, self.paired)
+            found = runner.call(count_short, recordings, counts_jointly)
         else:
-            found = count_long(runner, self.plan, recordings, self.paired)
+            found = count_long(runner, self.plan, recordings, counts_jointly)
         arrays = runner.call(_rates, recordings, found)
         matrices = runner.call(_matrices, self.plan, recordings, arrays) if self.measures else None
         for measure in self.measures:
             taken = measure.take_in_full(matrices) if in_full else measure.take(runner, matrices)  # type: ignore[attr-defined]
             arrays = runner.call(_with_measure, self.plan, measure, arrays, taken)
-        return arrays
+        return arrays if counts_jointly == self.paired else runner.call(_with_jrr, arrays)
+
+
+def _with_jrr(arrays: Arrays) -> Arrays:
+    return arrays | {"jrr": arrays["link_jrr"][:, 0].copy()}
 
 
 def _rates(recordings: Recordings, found: Counted) -> Arrays:

@@ -192,8 +192,9 @@ def _profiles_and_bits(matrices: Matrices, links: Links) -> tuple[Profiles, np.n
     counts: dict[Any, np.ndarray] = {}
     for k, same in enumerate(matrices.same_matrices):
         counts["lag", k], counts["time", k] = by_lag[k, same.distinct], by_time[k, same.distinct]
-    for a, b in links.joint:
-        counts["joint", a, b] = np.array([_overlaps(own[a], own[b]) for own in bits])
+    counts["joint"] = np.array(
+        [[_overlaps(own[a], own[b]) for own in bits] for a, b in links.joint]
+    )
     profiles = from_counts(_on_time_axis(matrices), links, counts)
     assert profiles is not None
     return profiles, np.array(bits).swapaxes(0, 1)
@@ -285,8 +286,9 @@ def _products_with_gaps(profiles: Profiles, bits: np.ndarray) -> np.ndarray:
 
 def paired_correlations_in_full(matrices: Matrices) -> Any:
     trials, (profiles, bits) = _on_time_axis(matrices), _profiles_and_bits(matrices, Links())
-    if pairings.same_gaps(trials):
-        total = _between_trials(bits, Links(joint=((0, 1),)))
+    if trials.same_gaps:
+        total = _between_trials(bits, Links(joint=((0, 1),)))[0]
+        profiles = profiles._replace(across_trials=total)
     else:
         with one_blas_thread():
             total = _products_with_gaps(profiles, bits) / pairings.rounding_unit(trials)

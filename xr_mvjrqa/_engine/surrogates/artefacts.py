@@ -17,6 +17,8 @@ N_NAMED = 6
 _FEW, _UNUSUAL, _FAR_BEYOND = 0.02, 0.15, 4
 # They must add this many SDs of chance. Simulations set it, so that clean data seldom warn.
 _DEVIATIONS = 2.5
+# So few pairs are no artefact, however small chance is.
+_HANDFUL = 10
 
 # Drift is judged from the means of so many bins of time.
 _BINS, _SLOWEST, _COMPARED = 30, 2, 14
@@ -34,9 +36,10 @@ def _among_largest(sizes: np.ndarray, n_states: np.ndarray) -> np.ndarray:
 
 
 def extreme_times(profiles: Profiles) -> np.ndarray:
-    """Whether each (system, recording, rate, time) has one of the largest row sums."""
+    """Whether each (system, recording, rate, time) has a positive row sum among the largest."""
     n_states = profiles.matrices.valid_times.n_states
-    return np.stack(
+    # Times that are far from all others in both are shared extremes, which true coupling has too.
+    return (profiles.row_sums > 0) & np.stack(
         [
             repeats.spread(_among_largest(abs(sums[repeats.distinct]), n_states[repeats.distinct]))
             for sums, repeats in zip(
@@ -53,25 +56,23 @@ def carrying_times(
     valid_times = profiles.matrices.valid_times
     n, n_pairs = valid_times.n_states[:, None], valid_times.n_pairs[:, None]
     of_a, of_b = profiles.row_sums[a], profiles.row_sums[b]
-    # Times that are far from all others in both are shared extremes, which true coupling has too.
-    influential = extreme[a] & extreme[b] & (of_a > 0) & (of_b > 0)
+    found = np.full((len(n), 1 + N_NAMED), -1)
+    found[:, 0], influential = 0, extreme[a] & extreme[b]
     factor = 2 / np.maximum(n - 2, 1)
-    shares = np.where(influential, of_a * of_b, 0) * factor[..., None]
+    carried = (of_a * of_b).sum(axis=-1, where=influential) * factor
+    carried *= (carried > _HANDFUL) & (carried > excess / 2) & (excess > 0)
+    if not carried.any():
+        return found
 
     # Chance has two parts: pairs that meet, and ordinary row sums that do.
     own = [(profiles.squares[k] - profiles.explained[k]).clip(0) for k in (a, b)]
     rows = [np.where(influential, 0, sums**2).sum(axis=-1) for sums in (of_a, of_b)]
     spread = np.sqrt(2 * own[0] * own[1] / n_pairs + factor**2 * rows[0] * rows[1] / n)
-    # A handful of pairs is no artefact, however small chance is.
-    carried, least = shares.sum(axis=-1), np.maximum(_DEVIATIONS * spread, 10)
-    carried = np.where(
-        (carried > least) & (carried > excess / 2) & (excess > 0), carried / least, 0
-    )
-
-    found = np.full((len(n), 1 + N_NAMED), -1)
-    found[:, 0] = 0
+    least = np.maximum(_DEVIATIONS * spread, _HANDFUL)
+    carried = np.where(carried > least, carried / least, 0)
     for g in np.flatnonzero(carried.any(axis=1)):
-        worst = shares[g, carried[g].argmax()]
+        at = g, carried[g].argmax()
+        worst = np.where(influential[at], of_a[at] * of_b[at], 0) * factor[g]
         times = np.flatnonzero(worst >= worst.max() / 5)
         named = np.sort(times[np.argsort(-worst[times], kind="stable")[:N_NAMED]])
         found[g, : 1 + named.size] = times.size, *named

@@ -17,7 +17,7 @@ from xr_mvjrqa._engine.runner import Portion, Runner, add_up
 from xr_mvjrqa._engine.surrogates.chance import norms, row_factor
 from xr_mvjrqa._engine.surrogates.profiles import Links, Profiles, profiles_on
 from xr_mvjrqa._engine.tiles.layout import block_batches
-from xr_mvjrqa._engine.tiles.walk import plane_overlaps
+from xr_mvjrqa._engine.tiles.walk import trial_overlaps
 from xr_mvjrqa._kernels.bits import fill_excess, mirror_tiles
 from xr_mvjrqa._kernels.lanes import LANES
 
@@ -54,9 +54,8 @@ def _count_overlaps(trials: OnTimeAxis | None, links: Links, portion: Portion) -
         return None
     total, n_planes = None, len(trials.valid) * trials.now[0].n_planes
     for tiles in block_batches(trials.filled, portion, n_planes):
-        planes = [placed.planes(tiles).swapaxes(0, 1) for placed in trials.now]
-        planes = [bits.reshape(1, len(bits), -1, *bits.shape[3:]) for bits in planes]
-        counts = np.concatenate([plane_overlaps(planes[a], planes[b]) for a, b in links.joint])
+        planes = [placed.planes(tiles) for placed in trials.now]
+        counts = np.stack([trial_overlaps(planes[a], planes[b]) for a, b in links.joint])
         total = counts if total is None else total + counts
     return total
 
@@ -134,10 +133,6 @@ def _products_of_rows(trials: OnTimeAxis, profiles: Profiles, leaf: int) -> np.n
     return found
 
 
-def same_gaps(trials: OnTimeAxis) -> bool:
-    return bool((trials.valid == trials.valid[0]).all())
-
-
 def rounding_unit(trials: OnTimeAxis) -> float:
     """Sums are rounded to whole multiples of this, which add up the same in any order."""
     return float(2.0 ** (np.frexp(trials.matrices.valid_times.n_pairs.max())[1] - 58))
@@ -158,8 +153,8 @@ def _rounded_total(
 def _sum_products(
     trials: OnTimeAxis | None, profiles: Profiles, portion: Portion
 ) -> np.ndarray | None:
-    if trials is None or same_gaps(trials):
-        return _count_overlaps(trials, Links(joint=((0, 1),)), portion)
+    if trials is None or profiles.across_trials is not None:
+        return None
     return _rounded_total(partial(_products_of_rows, trials, profiles), trials, portion)
 
 
@@ -175,10 +170,10 @@ def correlations(
     if trials is None:
         return None
     times, pairs = _common_counts(trials.valid, trials.valid, trials.matrices.valid_times.theiler)
-    if same_gaps(trials):
+    if profiles.across_trials is not None:
         # An excess then sums to 0 at every lag, which leaves three plain terms.
         (p_x, p_y), (s_x, s_y) = profiles.profiles, profiles.row_sums
-        products = _weighted(trials.matrices, total[0], 0, 1)
+        products = _weighted(trials.matrices, profiles.across_trials, 0, 1)
         products -= _inner_products(p_x * profiles.pairs[0], p_y)
         products -= row_factor(times) * _inner_products(s_x, s_y)
     else:
@@ -191,7 +186,7 @@ def correlations(
 def paired_correlations(runner: Runner, matrices: Any) -> Any:
     """The steps that give each pairing's (rate, trial, trial) correlation, or None."""
     trials = runner.call(on_time_axis, matrices)
-    profiles = profiles_on(runner, trials, Links())
+    profiles = profiles_on(runner, trials, Links(across_trials=True))
     total = runner.fan(_sum_products, add_up, trials, profiles)
     return runner.call(correlations, trials, profiles, total)
 

@@ -12,8 +12,8 @@ from xr_mvjrqa._engine.light_kernels import pairs_by_lag, subtract_row_sums
 from xr_mvjrqa._engine.matrices import Matrices, OnTimeAxis, Placed
 from xr_mvjrqa._engine.runner import Portion, Runner, add_up
 from xr_mvjrqa._engine.tiles.layout import block_batches
-from xr_mvjrqa._engine.tiles.walk import plane_overlaps
-from xr_mvjrqa._kernels.bits import count_by_lag_and_time
+from xr_mvjrqa._engine.tiles.walk import plane_overlaps, trial_overlaps
+from xr_mvjrqa._kernels.bits import add_overlaps, count_by_lag_and_time
 from xr_mvjrqa._kernels.lanes import LANES
 
 # Whole numbers of unordered pairs, so that it cannot matter how the tiles were dealt out.
@@ -27,6 +27,8 @@ class Links(NamedTuple):
     joint: tuple[tuple[int, int], ...] = ()
     directed: tuple[tuple[int, int], ...] = ()
     horizon: int = 1
+    # Whether each recording of system 0 also meets each of system 1, if all have the same gaps.
+    across_trials: bool = False
 
 
 class Profiles(NamedTuple):
@@ -42,6 +44,7 @@ class Profiles(NamedTuple):
     joint: np.ndarray  # (joint link, recording, rate) Σ R · R, self-pairs aside
     lasting: np.ndarray  # (system, recording, rate, lag) the share of recurrences that last
     gains: np.ndarray  # (directed link, recording, rate)
+    across_trials: np.ndarray | None = None  # of `trial_overlaps`, in unordered pairs
 
     def expected(self, a: int, b: int) -> np.ndarray:
         """Σ p · p of two systems, self-pairs aside."""
@@ -57,6 +60,17 @@ def _conditions(now: np.ndarray, later: Placed, tiles: np.ndarray) -> np.ndarray
     recurs = now & later.counted(tiles)[:, None, None]
     lasts = recurs[:, :, :, None] & later.distinct_planes(tiles)[:, :, None]
     return np.concatenate([recurs, lasts.reshape(*now.shape[:2], -1, *now.shape[3:])], axis=2)
+
+
+def _joint_counts(now: list[np.ndarray], links: Links, n: int) -> np.ndarray:
+    """The (link, recording, rate, plane, plane) overlaps of each system's planes."""
+    n_rates, n_planes = now[0].shape[1:3]
+    totals = np.zeros((len(links.joint), n * n_rates, n_planes**2), np.int64)
+    flat = [bits.reshape(len(bits) * n_rates, n_planes, -1) for bits in now]
+    pairs = np.array(list(np.ndindex(n_planes, n_planes)))
+    for (a, b), out in zip(links.joint, totals, strict=True):
+        add_overlaps(flat[a], flat[b], pairs, out)
+    return totals.reshape(-1, n, n_rates, n_planes, n_planes)
 
 
 def _count(axis: OnTimeAxis | None, links: Links, portion: Portion) -> _Counts | None:
@@ -80,8 +94,11 @@ def _count(axis: OnTimeAxis | None, links: Links, portion: Portion) -> _Counts |
         for k, bits in enumerate(distinct):
             by_lag, by_time = (total((name, k), bits.shape[:3]) for name in ("lag", "time"))
             count_by_lag_and_time(bits.reshape(-1, *bits.shape[3:]), tiles, by_lag, by_time, words)
-        for a, b in links.joint:
-            overlap(("joint", a, b), now[a], now[b])
+        if links.joint:
+            counts["joint"] = counts.get("joint", 0) + _joint_counts(now, links, len(axis.valid))
+        if links.across_trials and axis.same_gaps:
+            x, y = (axis.now[k].repeats.spread(distinct[k]) for k in (0, 1))
+            counts["trials"] = counts.get("trials", 0) + trial_overlaps(x, y)
         for k, later in enumerate(axis.later):
             bits = _conditions(distinct[k], later, tiles)
             by_lag, flat = total(("lasting", k), bits.shape[:3]), bits.reshape(-1, *bits.shape[3:])
@@ -166,13 +183,15 @@ def from_counts(axis: OnTimeAxis | None, links: Links, counts: _Counts) -> Profi
         distinct = (array[repeats.distinct] for array in (weights[k], valid, pairs))
         found = _of_system(counts["lag", k], counts["time", k], *distinct)
         systems.append([repeats.spread(array) for array in found])
-    joint = [
-        2 * (_weighted(counts["joint", a, b], weights[a]) * weights[b]).sum(axis=-1)
-        for a, b in links.joint
-    ]
+    joint = np.empty(0)
+    if links.joint:
+        of_a, of_b = weights[np.transpose(links.joint)]
+        joint = 2 * ((counts["joint"] * of_a[..., None]).sum(axis=-2) * of_b).sum(axis=-1)
     directed = _directed(axis, links, counts) if axis.later else (np.empty(0), np.empty(0))
-    stacked = map(np.array, (*zip(*systems, strict=True), joint))
-    return Profiles(matrices, valid, 2 * pairs, *stacked, *directed)
+    stacked = *map(np.array, zip(*systems, strict=True)), joint, *directed
+    return Profiles(matrices, valid, 2 * pairs, *stacked)._replace(
+        across_trials=counts.get("trials")
+    )
 
 
 def profiles_on(runner: Runner, axis: Any, links: Links) -> Any:

@@ -18,8 +18,10 @@ from xr_mvjrqa._engine.runner import Portion
 from xr_mvjrqa._engine.states.valid_times import ValidTimes
 from xr_mvjrqa._engine.tiles.layout import BLOCK
 from xr_mvjrqa._kernels.bits import scatter_diagonals
+from xr_mvjrqa._kernels.distance import SQUARES
 from xr_mvjrqa._kernels.lanes import GROUP, LANES
 from xr_mvjrqa._kernels.ring import Places
+from xr_mvjrqa._kernels.sorted_values import NO_RANK, mark_diagonals
 
 _DIAGONALS_AT_ONCE = 512
 _WORDS_AT_ONCE = 2**22
@@ -129,10 +131,20 @@ def diagonal_bits(placed: Placed, lengths: np.ndarray, diagonals: range) -> np.n
     lengths = lengths[placed.repeats.distinct]
     n_leaves, n_groups = placed.layouts[0].n_leaves, -(-len(diagonals) // GROUP)
     out = np.zeros((*placed.cutoffs.shape, n_groups, n_leaves, GROUP), np.uint64)
+    shape, layout = (len(out), placed.n_rates, -1, n_groups, n_leaves * GROUP), placed.layouts[0]
+    if layout.states.are_numbers and n_leaves * LANES < NO_RANK:
+        values, states = layout.leaves.reshape(len(out), -1), layout.states
+        mark_diagonals(
+            *(values, values.argsort(), states.norm == SQUARES),
+            *(layout.times, states.valid_times.theiler, lengths),
+            *(np.ascontiguousarray(placed.cutoffs), placed.n_planes > placed.n_rates),
+            *(diagonals.start, diagonals.stop, out.reshape(*out.shape[:3], -1)),
+        )
+        return out.reshape(shape)
     every, rows = _tiles(lengths, diagonals, n_leaves), BLOCK * max(16 // out.shape[1], 1)
     starts = every[:, 0].searchsorted(np.arange(rows, n_leaves, rows))
     words = np.empty(LANES, np.uint64)
     for tiles in filter(len, np.split(every, starts)):
         bits = placed.distinct_planes(tiles).reshape(*out.shape[:2], len(tiles), LANES)
         scatter_diagonals(bits, tiles, lengths, diagonals.start, diagonals.stop, out, words)
-    return out.reshape(len(out), placed.n_rates, -1, n_groups, n_leaves * GROUP)
+    return out.reshape(shape)

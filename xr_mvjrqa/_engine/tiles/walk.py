@@ -1,6 +1,7 @@
 """Runs the tile walk on a layout, to mark recurrences or to count joint ones."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -130,6 +131,11 @@ def add_plane_overlaps(
     add_overlaps(left, right, np.ascontiguousarray(pairs), totals.reshape(n, -1))
 
 
+@lru_cache(maxsize=16)
+def _every_pair(n_left: int, n_right: int) -> np.ndarray:
+    return np.ascontiguousarray(np.argwhere(np.ones((n_left, n_right), bool)))
+
+
 def plane_overlaps(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Of (recording, rate, plane, tile, row) bits, those that every two planes of a rate share.
 
@@ -140,7 +146,19 @@ def plane_overlaps(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     left, right = (
         bits.reshape(len(bits) * bits.shape[1], bits.shape[2], -1) for bits in (left, right)
     )
-    add_plane_overlaps(left, right, np.argwhere(np.ones(flat.shape[1:], bool)), flat)
+    add_plane_overlaps(left, right, _every_pair(*flat.shape[1:]), flat)
+    return totals
+
+
+def trial_overlaps(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Of (trial, rate, plane, tile, row) bits, those shared on (rate, trial × plane, likewise)."""
+    planes: np.ndarray = np.arange(np.prod(left.shape[:3])).reshape(left.shape[:3])
+    planes = planes.swapaxes(0, 1).reshape(left.shape[1], -1)
+    pairs = np.empty((*planes.shape, planes.shape[1], 2), np.int64)
+    pairs[..., 0], pairs[..., 1] = planes[:, :, None], planes[:, None]
+    totals = np.zeros(pairs.shape[:-1], np.int64)
+    left, right = (bits.reshape(1, planes.size, -1) for bits in (left, right))
+    add_plane_overlaps(left, right, pairs.reshape(-1, 2), totals[None])
     return totals
 
 
