@@ -264,7 +264,7 @@ def _encoded(
         if (
             variable.dtype.kind in "MO"
             and variable.ndim == 1
-            and variable.attrs.get("bounds") in named
+            and variable.attrs.get("bounds", "") in named
         ):
             _share_time_units(variable, named[variable.attrs["bounds"]])
     return fresh
