@@ -199,7 +199,7 @@ def test_a_summary_is_an_archive(result, tmp_path):
         (None, {"exclude_beyond": 1.5}, "write 0.015"),
         (None, {"exclude_beyond": -0.1}, "at least 0"),
         (None, {"n_resamples": 0}, "n_resamples"),
-        (None, {"n_resamples": 10**12}, "max_bytes"),
+        (None, {"n_resamples": 10**12}, "resamples are more than the limit"),
         (lambda r: r.drop_vars("rr"), {"exclude_beyond": 0.01}, "needs a target rate"),
         (lambda r: r.jrci, {"exclude_beyond": 0.01}, "achieved rates"),
         (lambda r: r.p_value, {}, "not averaged"),

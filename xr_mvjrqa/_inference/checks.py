@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -61,7 +62,7 @@ def drift_or_cycle(
         return
     finds = small.any(axis=tuple(range(-len(tests), 0)))
     drifting = ending_in(found["drift"], Axis.SYSTEM) > _DRIFTING
-    periodic = drifting & False
+    periodic: Any = np.zeros_like(drifting)
     if "beyond_lag" in found:
         beyond_lag = ending_in(found["beyond_lag"], Axis.SYSTEM, Axis.RATE)
         periodic = (beyond_lag < _PERIODIC).any(axis=-1) & (period == 1)
