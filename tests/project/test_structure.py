@@ -128,7 +128,8 @@ def test_the_signature_of_joint_is_frozen():
         "(y, rr=None, *, radius=None, dim='time', channel='channel', embed=1, delay=1, "
         "normalize='zscore', metric='euclidean', weights=None, theiler=1, ties='nearest', "
         "tolerance=None, lines=False, min_line=2, histograms=None, diag_theiler=None, "
-        "profile=None, adjusted=False, lags=None, window=None, step=None)"
+        "profile=None, adjusted=False, lags=None, window=None, step=None, diagonals=None, "
+        "rng=None)"
     )
 
 
@@ -146,7 +147,7 @@ def test_shared_options_have_the_defaults_of_joint(name):
     own = inspect.signature(getattr(xr_mvjrqa, name)).parameters
     absent = {"rr", "radius", "ties", "tolerance"} if name in ("dependence", "pattern") else set()
     absent |= {"lines", "min_line", "histograms", "diag_theiler", "profile", "adjusted"}
-    absent |= {"lags", "window", "step"}
+    absent |= {"lags", "window", "step", "diagonals", "rng"}
     absent |= {"theiler"} if name in ("cross", "recurrence_plot") else set()
     for option in shared.keys() - {"x", "y"} - absent:
         assert own[option].default == shared[option].default

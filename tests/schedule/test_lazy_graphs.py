@@ -78,6 +78,7 @@ def test_blocks_tile_the_axis_and_never_straddle_chunks(seed):
         assert {cut.start, cut.stop} <= borders or not inside
 
 
+@pytest.mark.filterwarnings("ignore:This exact analysis may take")
 @pytest.mark.parametrize(("n", "threads"), [(300, 2), (4200, 3000)])
 def test_many_long_recordings_are_not_split(n, threads):
     x = lazy_noise((n, 200_000, 3), 1)

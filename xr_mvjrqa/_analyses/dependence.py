@@ -12,6 +12,7 @@ from xr_mvjrqa._engine.jobs.analysis import Analysis
 from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._inference.intervals import add_interval, interval_names, plan_interval
 from xr_mvjrqa._inference.linear import add_correlations, linear_names, plan_linear
+from xr_mvjrqa._inference.sampling import parse_sampling
 from xr_mvjrqa._inference.surrogates import Method, Period, Within, parse_surrogates
 from xr_mvjrqa._inference.testing import add_test, run_test
 from xr_mvjrqa._labels.diagnosis import data_checks
@@ -59,6 +60,7 @@ def dependence(
     linear: bool = False,
     interval: bool = False,
     by_time: bool = False,
+    diagonals: int | None = None,
     rng: Seed = None,
     dim: Hashable = "time",
     channel: Channels = "channel",
@@ -139,6 +141,9 @@ def dependence(
     surrogates = parse_surrogates(method, n_surrogates, period, trial, within, rng, fewest=0)
     interval, by_time = flag("interval", interval), flag("by_time", by_time)
     names = _NAMES + interval_names(interval, by_time) + linear_names(linear)
+    needing_all = {"interval": interval, "by_time": by_time, "linear": linear}
+    needing_all['method="trials"'] = surrogates.by_trials
+    sampling = parse_sampling(diagonals, surrogates.seed, needing_all)
     across = trial if surrogates.by_trials else None
     left = conditioned({"x": x, "y": y}, options, given, given_lags, across)
     problem = Problem(left.inputs, left.options, names, SweepArgs(lags, window, step, by))
@@ -146,7 +151,9 @@ def dependence(
     measure, checks = plan_interval(problem, surrogates.period, interval, by_time)
     checks = [*data_checks(problem), *checks]
     statistic, job, of_linear = plan_linear(problem, job, surrogates, linear)
-    test = run_test(problem, statistic, surrogates, job, checks + of_linear, measure=measure)
+    test = run_test(
+        problem, statistic, surrogates, job, checks + of_linear, measure=measure, sampling=sampling
+    )
 
     result, trials = Result(problem), {safe_name(trial): Axis.TRIAL}
     add_correlations(result, test, job.plan, trials)

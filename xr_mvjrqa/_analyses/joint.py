@@ -8,14 +8,15 @@ from functools import partial
 import xarray as xr
 
 from xr_mvjrqa._analyses.structure import Structure
-from xr_mvjrqa._base.checks import whole_number
+from xr_mvjrqa._base.checks import Seed, whole_number
 from xr_mvjrqa._base.public import PAIR, public
 from xr_mvjrqa._engine import ratios
 from xr_mvjrqa._engine.jobs.analysis import Analysis
 from xr_mvjrqa._engine.jobs.surrogate_tests import LagMatched
 from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._inference.checks import few_times_carry
-from xr_mvjrqa._inference.solve import solve
+from xr_mvjrqa._inference.sampling import EXACT, Sampling, parse_sampling
+from xr_mvjrqa._inference.surrogates import seed_of
 from xr_mvjrqa._labels.diagnosis import (
     Findings,
     Labels,
@@ -72,15 +73,21 @@ def pair_analysis(problem: Problem) -> Analysis:
     return Analysis(problem.plan(), True, Structure(problem.options).measures)
 
 
-def _joint(x: Data, y: Data, options: Options, sweep: SweepArgs, name: str) -> xr.Dataset:
+def _joint(
+    x: Data, y: Data, options: Options, sweep: SweepArgs, name: str, sampling: Sampling = EXACT
+) -> xr.Dataset:
     problem = pair_problem(x, y, options, sweep)
     job, checks = pair_analysis(problem), usual_checks(problem)
     if options.adjusted:
         job = job.with_measure(chance := LagMatched())
         checks.append(partial(few_times_carry, Labels.of(problem), chance.links.joint))
     result = Result(problem)
-    add_joint(result, solve(problem, job, checks))
-    return result.dataset(name)
+    add_joint(result, sampling.solve(problem, job, checks))
+    return result.dataset(name, **sampling.attrs)
+
+
+def needing_all_pairs(options: Options) -> dict[str, bool]:
+    return {"lines": bool(options.lines), "profile": options.profile is not None}
 
 
 def add_joint(result: Result, found: Findings) -> None:
@@ -93,6 +100,8 @@ def add_joint(result: Result, found: Findings) -> None:
     values = rr_x, rr_y, jrr, sync, jrci, by_chance, *along(found["radius"], Axis.SYSTEM)
     for name, variable in zip(JOINT, values, strict=True):
         result.add(name, variable)
+    if "jrci_error" in found:
+        result.add("jrci_error", found["jrci_error"])
     if options.rates is not None:
         of_x, of_y = along(within_tolerance(options, found["rate"]), Axis.SYSTEM)
         result.add("within_tolerance", labelled(of_x.dims, of_x.data & of_y.data))
@@ -131,6 +140,8 @@ def joint(
     lags: Iterable[Samples] | None = None,
     window: Samples | None = None,
     step: Samples | None = None,
+    diagonals: int | None = None,
+    rng: Seed = None,
 ) -> xr.Dataset:
     """Measure the coupling of two systems by how often they recur together.
 
@@ -144,7 +155,7 @@ def joint(
         ``rr_x`` and ``rr_y`` (whose mean is RR), ``jrr``, ``sync`` (JRR / RR), ``jrci``
         (JRR / RR²), ``jrr_chance``, ``radius_x``, ``radius_y``, ``within_tolerance``,
         ``n_states`` and ``n_pairs``, over ``rr``, the broadcast dimensions, and any lags and
-        windows.
+        windows. ``diagonals`` adds ``jrci_error``, the standard error due to the sample.
 
     Examples
     --------
@@ -161,7 +172,8 @@ def joint(
         StructureArgs(lines, min_line, histograms, diag_theiler, profile),
         adjusted=adjusted,
     )
-    return _joint(x, y, options, SweepArgs(lags, window, step), "joint")
+    sampling = parse_sampling(diagonals, seed_of(rng), needing_all_pairs(options))
+    return _joint(x, y, options, SweepArgs(lags, window, step), "joint", sampling)
 
 
 @public(PAIR)

@@ -6,12 +6,13 @@ from collections.abc import Hashable, Iterable
 
 import xarray as xr
 
-from xr_mvjrqa._analyses.joint import add_joint, pair_analysis, pair_problem
+from xr_mvjrqa._analyses.joint import add_joint, needing_all_pairs, pair_analysis, pair_problem
 from xr_mvjrqa._base.checks import Seed
 from xr_mvjrqa._base.public import PAIR, public
 from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._engine.surrogates.statistics import Jrci
 from xr_mvjrqa._inference.checks import jrci_checks
+from xr_mvjrqa._inference.sampling import parse_sampling
 from xr_mvjrqa._inference.surrogates import Method, Period, Within, parse_surrogates
 from xr_mvjrqa._inference.testing import add_test, run_test
 from xr_mvjrqa._labels.durations import Samples, takes_durations
@@ -53,6 +54,7 @@ def significance(
     lags: Iterable[Samples] | None = None,
     window: Samples | None = None,
     step: Samples | None = None,
+    diagonals: int | None = None,
     rng: Seed = None,
     radius: Each[Radius] | None = None,
     dim: Hashable = "time",
@@ -107,9 +109,19 @@ def significance(
         adjusted=True,
     )
     surrogates = parse_surrogates(method, n_surrogates, period, trial, within, rng)
+    needing_all = needing_all_pairs(options) | {'method="trials"': surrogates.by_trials}
+    sampling = parse_sampling(diagonals, surrogates.seed, needing_all)
     problem = pair_problem(x, y, options, SweepArgs(lags, window, step), _TEST)
     job, checks = pair_analysis(problem), jrci_checks(problem, surrogates)
-    test = run_test(problem, Jrci(keeps_draws=True), surrogates, job, checks, reports_chance=True)
+    test = run_test(
+        problem,
+        Jrci(keeps_draws=True),
+        surrogates,
+        job,
+        checks,
+        reports_chance=True,
+        sampling=sampling,
+    )
 
     result = Result(problem)
     add_joint(result, test.found)

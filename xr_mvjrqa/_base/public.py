@@ -121,6 +121,10 @@ _PARAMETERS = {
         Coordinates along the trials, such as ``"condition"``. With ``method="trials"``, a trial
         then only meets others with the same labels, so that a time course which is special to one
         condition does not count as coupling.""",
+    "diagonals": """int, optional
+        Estimate the result from a stratified sample of this many diagonals of the recurrence
+        matrices, at least 16, drawn with ``rng``. The time then grows only in proportion to the
+        length. 128 suit strong links, and weak ones need more. By default, all pairs count.""",
     "rng": """int or numpy.random.Generator, optional
         A seed gives the same result for any chunking or scheduler.""",
 }

@@ -1,7 +1,7 @@
 """Hands a job to the scheduler, after the checks that need its size, and names its outputs."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -78,15 +78,25 @@ def _refuse_infinities(
                 raise infinite_values(problem.systems[name[1]].name)
 
 
-def solve(problem: Problem, job: Analysis, checks: Sequence[Check]) -> Findings:
-    """Analyse each recording, at each lag and in each window."""
+def solve(
+    problem: Problem,
+    job: Analysis,
+    checks: Sequence[Check],
+    announce: Callable[[float], None] | None = None,
+) -> Findings:
+    """Analyse each recording, at each lag and in each window.
+
+    ``announce`` is told the rough seconds on one core, once nothing stands in the way.
+    """
     operands, sizes = problem.all_operands(), problem.swept_sizes
     lazy = any(map(is_dask_collection, operands.values()))
     check_outputs(job, tuple(sizes.values()), lazy)
     way_out = "Ask for fewer rates at a time"
     check_bytes("One strip of the recurrence matrices", job.strip_bytes, way_out)
     _refuse_infinities(problem, job, operands, math.prod(sizes.values()))
-    if len(sizes) == len(problem.sizes) and not job.plan.first_column:
+    if announce:
+        announce(job.seconds * math.prod(sizes.values()))
+    if len(sizes) == len(problem.sizes) and not job.plan.first_column and job.exact:
         operands |= _shared_thresholds(problem, job.plan, lazy)
     return run_job(job, sizes, operands, checks, problem.sweep.windows)
 

@@ -83,6 +83,12 @@ class Surrogates(NamedTuple):
         return attrs | own | {"method": self.method, "trial": safe_name(self.trial)}
 
 
+def seed_of(rng: Seed) -> int:
+    """A number that repeats the result, whatever ``rng`` is."""
+    drawn = int(generator(rng).integers(2**53))
+    return int(rng) if isinstance(rng, int | np.integer) else drawn
+
+
 def parse_surrogates(
     method: Method,
     n_surrogates: int,
@@ -95,11 +101,10 @@ def parse_surrogates(
     method = one_of("method", method, ("shift", "trials"))
     count = whole_number("n_surrogates", n_surrogates, fewest)
     check_count("surrogates", count, MAX_SURROGATES, "Ask for fewer; 9,999 reach p = 0.0001")
-    drawn = int(generator(rng).integers(2**53))
+    seed = seed_of(rng)
     if isinstance(period, str) and period != "auto":
         raise ValueError(f'period must be a number of samples or "auto", not {brief(period)}.')
     samples = None if period is None or isinstance(period, str) else whole_number("period", period)
-    seed = int(rng) if isinstance(rng, int | np.integer) else drawn
     names = tuple(within) if isinstance(within, list | tuple) else (within,) * (within is not None)
     if not all(isinstance(name, Hashable) for name in names):
         raise TypeError(

@@ -16,6 +16,7 @@ from xr_mvjrqa._engine.jobs.surrogate_tests import LagMatched, TrialTest, count_
 from xr_mvjrqa._engine.outputs import Axis
 from xr_mvjrqa._engine.surrogates.statistics import Statistic
 from xr_mvjrqa._inference import checks
+from xr_mvjrqa._inference.sampling import EXACT, Sampling
 from xr_mvjrqa._inference.solve import solve, solve_across_trials
 from xr_mvjrqa._inference.surrogates import Surrogates
 from xr_mvjrqa._labels.conditions import possible_conditions
@@ -47,6 +48,7 @@ def run_test(
     reports_chance: bool = False,
     measure: LagMatched | None = None,
     n_corrected: int = 1,
+    sampling: Sampling = EXACT,
 ) -> Test:
     """Run the ``job`` on each recording, and test the statistic.
 
@@ -93,8 +95,10 @@ def run_test(
     job = job.with_measure(
         replace(measure or LagMatched(links), statistic=statistic, shifting=shifting)
     )
-    found = solve(problem, job, [*own_checks, carrying, *(of_test if n_surrogates else ())])
-    return Test(found, found, surrogates.attrs(problem, shifting.period))
+    found = sampling.solve(
+        problem, job, [*own_checks, carrying, *(of_test if n_surrogates else ())]
+    )
+    return Test(found, found, surrogates.attrs(problem, shifting.period) | sampling.attrs)
 
 
 def add_test(result: Result, test: Test, table: LinkTable | None = None) -> None:

@@ -10,6 +10,7 @@ LONG_NAMES = {
     "jrci": "joint recurrence coupling indicator, JRR / RR^2",
     "jrr_chance": "joint recurrence rate expected by chance",
     "jrr_expected": "joint recurrence rate of independent systems with the same rates by lag",
+    "jrci_error": "standard error of JRCI due to sampling the diagonals",
     "jrci_adjusted": "JRR over that expected by chance, matched by lag",
     "correlation": "correlation of the recurrences, beyond what lag explains",
     "correlation_pseudo": "mean correlation of this trial's pseudo-pairs",

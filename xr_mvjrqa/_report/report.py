@@ -81,6 +81,11 @@ def _sentences(result: xr.Dataset, alpha: float) -> Iterator[str]:
     yield methods.subject(result)
     yield from methods.period(result)
     yield from methods.options(result)
+    if diagonals := option(result, "diagonals"):
+        yield (
+            f"The values are estimates from a sample of up to {diagonals:,} circular diagonals of "
+            f"the recurrence matrices, stratified by lag (seed {option(result, 'rng')})."
+        )
     yield from methods.surrogates(result, drawn)
     yield from methods.steps(result, drawn)
     chosen = [f"{k} = {label(v.values)}" for k, v in result.coords.items() if not v.ndim]

@@ -155,7 +155,7 @@ _NOT_MEASURES = (
 )
 # Nor are these. Users have such names too, so ours go by their descriptions.
 _DESCRIBED = (
-    *("cluster", "surrogate_seed"),
+    *("cluster", "surrogate_seed", "jrci_error"),
     *("score", "paired", "t", "t_null", "degrees_of_freedom", "degrees_of_freedom_between"),
     *INTERVAL,
     *BETWEEN_LABELS,

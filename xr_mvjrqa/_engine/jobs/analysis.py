@@ -66,6 +66,11 @@ class Analysis:
     paired: bool
     measures: tuple[Measure, ...] = ()
 
+    @property
+    def exact(self) -> bool:
+        """Whether all pairs are counted."""
+        return True
+
     def with_measure(self, measure: Measure) -> "Analysis":
         return replace(self, measures=(*self.measures, measure))
 
