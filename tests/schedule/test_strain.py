@@ -88,6 +88,7 @@ def test_an_edit_to_any_kernel_file_changes_every_cache_name(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "xr_mvjrqa", ignore=shutil.ignore_patterns("__pycache__"))
     program = (
         "import numpy as np; from xr_mvjrqa._engine.states import valid_times;"
+        "from xr_mvjrqa._engine.compiling import ALLOWANCE; ALLOWANCE.seconds = 0;"
         "valid_times.make_valid_times(np.ones((1, 3), bool), 1)"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
@@ -108,6 +109,7 @@ def test_an_install_with_nowhere_to_cache_works(tmp_path):
     environment |= dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / "home"))
     program = (
         "import xarray as xr, xr_mvjrqa; x = xr.DataArray([0, 1, 5], dims='time');"
+        "from xr_mvjrqa._engine.compiling import ALLOWANCE; ALLOWANCE.seconds = 0;"
         "print(xr_mvjrqa.__file__, x.mvjrqa.joint(x, radius=1, normalize=None).jrr.item())"
     )
     command = [sys.executable, "-c", program]

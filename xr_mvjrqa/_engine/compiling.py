@@ -19,7 +19,7 @@ def _is_on_disk(kernel: Any) -> bool:
     try:
         digest = kernel.py_func.__qualname__.rpartition("_")[2]
         return any(Path(kernel._cache.cache_path).glob(f"*_{digest}-*.nbi"))
-    except (AttributeError, OSError):
+    except (AttributeError, OSError, TypeError):  # without a cache, its path is None
         return False
 
 
